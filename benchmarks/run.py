@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
@@ -15,6 +14,7 @@ import numpy as np
 
 import mmdlib as mmd
 from benchmarks.peers import cvxpy_dirac_step, method_of_lines
+from benchmarks.timing import Run, peak_bytes, race
 from mmdlib._validation import Array
 
 RESULTS = Path(__file__).parent.parent / "mmdlib" / "book" / "benchmark.json"
@@ -26,18 +26,6 @@ FLOWS = {
     "Dirac": (mmd.Dirac(-1), mmd.Dirac(0), 2, 1e-3),
 }
 TOLERANCES = np.logspace(-2, -7, 21).tolist()
-Run = Callable[[], Any]
-
-
-def race(runs: list[Run], rounds: int) -> list[float]:
-    """The best time of each run. They take turns, so that a busy spell hits all alike."""
-    best = [np.inf] * len(runs)
-    for _ in range(rounds):
-        for k, run in enumerate(runs):
-            start = time.perf_counter()
-            run()
-            best[k] = min(best[k], time.perf_counter() - start)
-    return best
 
 
 def ours(flow: str, **options: Any) -> Array:
@@ -102,14 +90,6 @@ def against_cvxpy() -> tuple[dict[str, float], float]:
             raise RuntimeError(f"CVXPY ({form}, {solver}) computed another flow.")
         own = min(own, *race([euler], rounds=3))
     return theirs, own
-
-
-def peak_bytes(run: Run) -> int:
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def scaling(flow: str, cells: list[int], **options: Any) -> dict[str, Any]:

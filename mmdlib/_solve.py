@@ -1,8 +1,6 @@
 """The entry point: check the request, and run the solver."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +9,12 @@ from mmdlib._errors import GridDependenceWarning
 from mmdlib._flow import Flow
 from mmdlib._measures.base import common_origin
 from mmdlib._measures.convert import MeasureLike, as_measure
+from mmdlib._progress import progress_bar
 from mmdlib._solver.functional import Functional, kernel_sign, midpoints
 from mmdlib._solver.penalty import make_penalty
 from mmdlib._solver.point import Point
 from mmdlib._solver.step import Stepper
-from mmdlib._solver.stepping import Report, adaptive_bdf, implicit_euler
+from mmdlib._solver.stepping import adaptive_bdf, implicit_euler
 from mmdlib._validation import MAX_CELLS, count, number, step_size, time_grid
 
 MAX_STORED_VALUES = 2 * 10**8
@@ -121,7 +120,7 @@ def solve(
     # Freeing one large block makes glibc keep that much memory for the temporaries of a step.
     # Otherwise it hands them back to the system each time, a third of the cost at n = 10⁵.
     np.empty(min(16 * n, 4 * 10**6))
-    with _progress_bar(float(t[-1]), progress) as report:
+    with progress_bar(float(t[-1]), progress) as report:
         if tau is None:
             rows = adaptive_bdf(stepper, point, t, float(tol), report)
         else:
@@ -139,16 +138,3 @@ def solve(
         kernel=kernel,
         sigma=None if sigma is None else float(sigma),
     )
-
-
-@contextmanager
-def _progress_bar(end: float, show: bool) -> Iterator[Report]:
-    if not show:
-        yield lambda now: None
-        return
-    from tqdm import tqdm
-
-    layout = "t = {n:.4g} of {total:.4g} |{bar}| {elapsed}"
-    with tqdm(total=end or None, bar_format=layout if end else "t = 0") as bar:
-        yield lambda now: bar.update(min(now, end) - bar.n)
-        bar.update(end - bar.n)
