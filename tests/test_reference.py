@@ -53,3 +53,31 @@ def test_particle_descent_follows_the_gradient_of_the_double_sums():
     x, y = np.array([0.0, 2, 0, -1]), np.array([0.0, 1, 1])
     velocity = np.sign(x[:, None] - x).mean(axis=1) - np.sign(x[:, None] - y).mean(axis=1)
     assert_allclose(reference.particle_descent(x, y, rate=0.1, steps=1), x + 0.1 * velocity)
+
+
+@pytest.mark.parametrize(
+    ("start", "target", "expected"),
+    [
+        (*DIRAC, 1),
+        (mmd.Uniform(0.01, 1.01), mmd.Uniform(0, 1), 1.01),
+        (mmd.Dirac(0.25), mmd.Uniform(0, 1), 2),
+        ([-2, 5], mmd.Dirac(0), 7),
+        (mmd.Gaussian(1, 1), mmd.Gaussian(0, 1), 1 + 2 * 3.290527),
+    ],
+)
+def test_span(start, target, expected):
+    assert reference.span(start, target) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("lam", [0, *np.logspace(-6, 1, 15)])
+def test_decay_rate_is_the_best_over_all_numbers_of_pieces(lam):
+    m = np.arange(1, 10**4)
+    for sigma, springs in [(None, np.pi**2 * m**2), (0.25, 2 * np.sqrt(m))]:
+        best = np.minimum(1 / (3 * m), lam * springs).max()
+        assert reference.decay_rate(3, lam, sigma=sigma) == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("name", "value"), [("span", 0), ("lam", -1), ("sigma", 1)])
+def test_decay_rate_names_a_bad_argument(name, value):
+    with pytest.raises(ValueError, match=name):
+        reference.decay_rate(**{"span": 1, "lam": 1, name: value})

@@ -1,6 +1,7 @@
 """Independent answers to compare :func:`mmdlib.solve` with. They share no code with the solver."""
 
 from mmdlib.reference._algorithm1 import Algorithm1Result, algorithm1
+from mmdlib.reference._bounds import decay_rate, span
 from mmdlib.reference._brute_force import exhaustive_step, transport_plan
 from mmdlib.reference._closed_forms import (
     dirac_flow,
@@ -19,6 +20,7 @@ __all__ = [
     "Algorithm1Result",
     "Front",
     "algorithm1",
+    "decay_rate",
     "dirac_flow",
     "drift",
     "exhaustive_step",
@@ -27,6 +29,7 @@ __all__ = [
     "heat_series",
     "particle_descent",
     "rigid_shift",
+    "span",
     "touch_time",
     "transport_plan",
     "uniform_flow",

@@ -1,0 +1,52 @@
+"""What the book proves about the speed of the negative kernel's flows."""
+
+import math
+
+import numpy as np
+
+from mmdlib._measures.convert import MeasureLike, as_measure
+from mmdlib._validation import number
+
+# The default grid of solve, and the two ends.
+LEVELS = np.concatenate([[0], (np.arange(1000) + 0.5) / 1000, [1]])
+
+
+def span(start: MeasureLike, target: MeasureLike) -> float:
+    """The length Λ of an interval that holds the negative kernel's flow for ever, whatever λ.
+
+    It is the width of the target, plus the farthest that a particle has to go to the left,
+    plus the farthest to the right. A good first choice is ``lam = 0.1 / span``, with times up
+    to ``5 * span``. Quantiles are read at both ends and on a grid of 1000 cells, which cuts
+    off infinite tails.
+
+    Examples
+    --------
+    >>> mmd.reference.span(mmd.Uniform(-3, -1), mmd.Uniform(0, 1))
+    4.0
+    """
+    g = as_measure(start, name="start").quantile(LEVELS)
+    q = as_measure(target, name="target").quantile(LEVELS)
+    finite = np.isfinite(g) & np.isfinite(q)
+    return float(np.ptp(q[np.isfinite(q)]) + np.ptp(np.append(g[finite] - q[finite], 0)))
+
+
+def decay_rate(span: float, lam: float, *, sigma: float | None = None) -> float:
+    """A rate r such that W₂(γₜ, ν) ≤ W₂(γ₀, ν) exp(−rt) along the negative kernel's flow.
+
+    It is the largest value of min{1/(mΛ), π²m²λ} over m = 1, 2, …, where Λ is the flow's
+    :func:`span`. With a fractional penalty of order `sigma`, the second entry is 2m^(2σ)λ.
+
+    Examples
+    --------
+    >>> mmd.reference.decay_rate(4, lam=1), mmd.reference.decay_rate(4, lam=0.01)
+    (0.25, 0.125)
+    """
+    span, lam = number(span, "span", above=0), number(lam, "lam", least=0)
+    if sigma is not None and not 0 < number(sigma, "sigma") < 1:
+        raise ValueError(f"sigma must lie strictly between 0 and 1, got {sigma}.")
+    if lam == 0:
+        return 0.0
+    stiffness, power = (math.pi**2 * lam, 2.0) if sigma is None else (2 * lam, 2 * float(sigma))
+    # One entry falls with m and the other rises, so the best m is next to their crossing.
+    below = max(math.floor((stiffness * span) ** (-1 / (1 + power))), 1)
+    return max(min(1 / (m * span), stiffness * m**power) for m in (below, below + 1))
