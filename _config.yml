@@ -5,14 +5,11 @@ only_build_toc_files: true
 exclude_patterns: [".*", "_build", "**.ipynb_checkpoints"]
 
 execute:
-  execute_notebooks: force  # the cache would miss changes in mmdlib
-  timeout: 600
+  execute_notebooks: "off"  # tools.execution runs them, on all cores
   stderr_output: severe
 
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
-
-bibtex_bibfiles: [book/references.bib]
 
 html:
   home_page_in_navbar: true
@@ -29,6 +26,9 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
   local_extensions:
+    tools.execution: .
+    tools.form: .
+    tools.links: .
     tools.reproduction: .
     tools.printing: .
     tools.site: .
@@ -42,14 +42,9 @@ sphinx:
     html_theme_options:
       navbar_persistent: []  # or the menu button is dead on a phone
       use_fullscreen_button: false
-    nb_execution_raise_on_error: true
-    nb_execution_show_tb: true
     nb_render_markdown_format: myst
-    nb_code_prompt_show: Show the code
-    nb_code_prompt_hide: Hide the code
-    myst_heading_anchors: 2
-    bibtex_reference_style: author_year
-    bibtex_default_style: plain
+    myst_heading_anchors: 3
+    math_numfig: false  # an equation keeps the number that its chapter gives it
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_param: false
@@ -66,6 +61,3 @@ sphinx:
       fvset: \fvset{fontsize=\footnotesize}
       preamble: |
         \usepackage[labelformat=empty]{caption}
-        % The bibliography has its chapter already.
-        \renewenvironment{sphinxthebibliography}[1]
-          {\def\chapter##1##2{}\begin{thebibliography}{#1}}{\end{thebibliography}}

@@ -40,10 +40,11 @@ class TestChapter:
                 assert set(output.get("data", [])) <= notebooks.STORED_TYPES, "make outputs"
 
     def test_pictures_have_a_caption_and_alternative_text(self, path):
-        for cell in notebooks.read(path).cells:
-            if re.search("<Figure|<Player", f"{cell.get('outputs')}"):
-                assert cell.metadata.mystnb.figure.caption
-                assert cell.metadata.mystnb.image.alt
+        cells = notebooks.read(path).cells
+        for cell, following in zip(cells, cells[1:] + cells[:1], strict=True):
+            pictures = len(re.findall("<Figure|<Player", f"{cell.get('outputs')}"))
+            assert pictures == ("caption" in notebooks.tags(following)), cell.source
+            assert not pictures or cell.metadata.mystnb.image.alt
 
 
 def test_no_page_installs_the_library_by_bare_name():

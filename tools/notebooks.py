@@ -1,7 +1,10 @@
 """Refresh the outputs stored in the chapters, or copy the chapters for Colab."""
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,13 @@ from nbclient import NotebookClient
 BOOK = Path(__file__).parent.parent / "book"
 # Pictures are left out: nbval cannot compare them, and they would swell the history.
 STORED_TYPES = {"text/plain", "text/markdown"}
+FOLDED = {"hide-input", "check", "solution"}
+# The arrays are small, so more BLAS threads only get in each other's way.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class ChapterError(Exception):
+    """A cell raised an error, as a failed check does."""
 
 
 def chapters() -> list[Path]:
@@ -21,24 +31,50 @@ def read(path: Path) -> Any:
     return nbformat.read(path, as_version=4)
 
 
-def refresh(path: Path) -> None:
-    """Run a chapter, and store its text outputs. A failed check leaves the file as it was."""
-    notebook = read(path)
-    NotebookClient(
-        notebook,
+def tags(cell: Any) -> set[str]:
+    return set(cell.metadata.get("tags", []))
+
+
+def run(path: Path) -> Any:
+    """The chapter with all its outputs, from a new kernel."""
+    return NotebookClient(
+        read(path),
         timeout=600,
         record_timing=False,
         store_widget_state=False,
         resources={"metadata": {"path": str(path.parent)}},
-    ).execute()
+    ).execute(env=os.environ | ONE_THREAD)
+
+
+def run_all(paths: Iterable[Path]) -> Iterator[tuple[Path, Any]]:
+    """Run chapters on all cores. Yield those that pass, then raise for those that did not."""
+    failures = []
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        runs = {pool.submit(run, path): path for path in paths}
+        for done in as_completed(runs):
+            if done.exception():
+                failures.append(f"{runs[done]}: {done.exception()}")
+            else:
+                yield runs[done], done.result()
+    if failures:
+        raise ChapterError("\n\n".join(failures))
+
+
+def store(notebook: Any, path: Path) -> None:
+    """Write a chapter with its text outputs, and with its folded cells collapsed in Jupyter."""
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
+        cell.metadata.pop("jupyter", None)
+        cell.metadata.pop("collapsed", None)
+        if tags(cell) & FOLDED:
+            cell.metadata.jupyter = {"source_hidden": True}
+        if "solution" in tags(cell):
+            cell.metadata.collapsed = cell.metadata.jupyter["outputs_hidden"] = True
         for output in cell.get("outputs", []):
             if "data" in output:
                 output.data = {k: v for k, v in output.data.items() if k in STORED_TYPES}
                 output.metadata = {k: v for k, v in output.metadata.items() if k == "checks"}
-    nbformat.write(notebook, path)
-    print(f"refreshed {path.name}")
+    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 
 def copy_for_colab(repository: str, folder: Path) -> None:
@@ -62,11 +98,12 @@ def main() -> None:
     if arguments.command == "colab":
         copy_for_colab(arguments.repository, arguments.folder)
         return
-    with ProcessPoolExecutor() as pool:
-        runs = {path: pool.submit(refresh, path) for path in arguments.paths or chapters()}
-    failures = [f"{path}: {run.exception()}" for path, run in runs.items() if run.exception()]
-    if failures:
-        raise SystemExit("\n\n".join(failures))
+    try:
+        for path, notebook in run_all(arguments.paths or chapters()):
+            store(notebook, path)
+            print(f"refreshed {path.name}")
+    except ChapterError as error:
+        raise SystemExit(str(error)) from None
 
 
 if __name__ == "__main__":

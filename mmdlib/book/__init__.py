@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 from mmdlib._views.style import OTHER, RC, REFERENCE, REGULARISED, TARGET, UNREGULARISED
-from mmdlib.book._checks import Check, at_least, at_most, close, report, slope, small, table
+from mmdlib.book._checks import Check, at_least, at_most, close, holds, report, slope, small, table
 
 __all__ = [
     "OTHER",
@@ -18,6 +18,7 @@ __all__ = [
     "at_most",
     "benchmark_results",
     "close",
+    "holds",
     "report",
     "slope",
     "small",

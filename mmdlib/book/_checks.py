@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+_NO_TOLERANCE = "–"
+
 
 @dataclass(frozen=True)
 class Check:
@@ -22,6 +24,13 @@ class Check:
     tolerance: str
     passed: bool
     covers: str = ""
+
+    @property
+    def expected(self) -> str:
+        """The reference, with its tolerance if it has one."""
+        if self.tolerance == _NO_TOLERANCE:
+            return self.reference
+        return f"{self.reference} ±\N{NO-BREAK SPACE}{self.tolerance}"
 
 
 def close(quantity: str, value: float, reference: float, tol: float, covers: str = "") -> Check:
@@ -47,26 +56,35 @@ def small(quantity: str, errors: ArrayLike, tol: float, covers: str = "") -> Che
 
 def at_most(quantity: str, value: float, bound: float, covers: str = "") -> Check:
     """Check that `value` ≤ `bound`."""
-    return Check(quantity, _short(value), f"≤ {_short(bound)}", "–", bool(value <= bound), covers)
+    passed = bool(value <= bound)
+    return Check(quantity, _short(value), f"≤ {_short(bound)}", _NO_TOLERANCE, passed, covers)
 
 
 def at_least(quantity: str, value: float, bound: float, covers: str = "") -> Check:
     """Check that `value` ≥ `bound`."""
-    return Check(quantity, _short(value), f"≥ {_short(bound)}", "–", bool(value >= bound), covers)
+    passed = bool(value >= bound)
+    return Check(quantity, _short(value), f"≥ {_short(bound)}", _NO_TOLERANCE, passed, covers)
+
+
+def holds(statement: str, condition: ArrayLike, covers: str = "") -> Check:
+    """Check that `condition`, a truth value or an array of them, is true throughout."""
+    truth = np.asarray(condition)
+    if truth.dtype != bool or truth.size == 0:
+        raise TypeError(f"condition must be one or more truth values, got {condition!r}.")
+    passed = bool(truth.all())
+    return Check(statement, "yes" if passed else "no", "yes", _NO_TOLERANCE, passed, covers)
 
 
 def report(*checks: Check) -> None:
     """Show the checks as a table, and raise AssertionError if any of them failed."""
     if not checks:
         raise ValueError("report needs at least one check.")
-    rows = [[c.quantity, c.value, c.reference, c.tolerance] for c in checks]
-    records = [{"row": row, "covers": c.covers} for row, c in zip(rows, checks, strict=True)]
-    _display(["Check", "Value", "Reference", "Tolerance"], rows, {"checks": records})
-    failures = [
-        f"{c.quantity} is {c.value}, not {c.reference} (tolerance {c.tolerance})"
-        for c in checks
-        if not c.passed
+    rows = [[f"{'✓' if c.passed else '✗'} {c.quantity}", c.value, c.expected] for c in checks]
+    records = [
+        {"row": [c.quantity, c.value, c.reference, c.tolerance], "covers": c.covers} for c in checks
     ]
+    _display(["Check", "Computed", "Expected"], rows, {"checks": records})
+    failures = [f"{c.quantity} is {c.value}, not {c.expected}" for c in checks if not c.passed]
     if failures:
         raise AssertionError("; ".join(failures))
 

@@ -1,0 +1,111 @@
+"""The rules that let a page read both on the site and in a plain Markdown viewer."""
+
+import builtins
+import re
+import symtable
+
+from nbformat.v4 import new_markdown_cell
+
+from tools import bibliography, form, notebooks
+from tools.notebooks import FOLDED, tags
+
+RAW_MYST = re.compile(
+    r"^[> ]*(:::|```+\{|\(\S+\)=$|% )|\{[a-z:-]+\}`|\$\$ *\(\S+\)$|\\(label|eqref|newcommand)\b",
+    re.MULTILINE,
+)
+TAGS = {"markdown": form.BOXES | {"caption"}, "code": FOLDED | {"remove-output"}}
+
+
+def cells_of(path):
+    if path.suffix == ".md":
+        return [new_markdown_cell(path.read_text(encoding="utf-8"))]
+    return notebooks.read(path).cells
+
+
+def prose(cells):
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
+def raw_directives(cells):
+    for match in RAW_MYST.finditer(prose(cells)):
+        yield f"a notebook viewer shows {match[0]!r} raw"
+
+
+def tagged_cells(cells):
+    for cell in cells:
+        opening = repr(cell.source[:50])
+        if len(tags(cell)) > 1 or tags(cell) - TAGS[cell.cell_type]:
+            yield f"unknown or several tags on {opening}"
+        if tags(cell) & FOLDED and not cell.metadata.get("jupyter", {}).get("source_hidden"):
+            yield f"Jupyter would not fold {opening}; run make outputs"
+        if "caption" in tags(cell) and "\n\n" in cell.source:
+            yield f"a caption is one paragraph, unlike {opening}"
+        for kind in tags(cell) & form.BOXES:
+            box = form.BOX.fullmatch(cell.source)
+            if not box or "<details" in cell.source:
+                yield f"a box is one blockquote under a bold title, unlike {opening}"
+            elif kind in ("derived", "observed") and kind not in box["title"].lower():
+                yield f"the title {box['title']!r} does not say {kind!r}"
+
+
+def folds(cells):
+    for cell in cells:
+        if cell.source.count("<details") != len(form.FOLD.findall(cell.source)):
+            yield f"a fold needs a summary line, and blank lines inside: {cell.source[:50]!r}"
+
+
+def equations(cells):
+    text = prose(cells)
+    numbers = re.findall(r"\\tag\{(.*?)\}", text)
+    if numbers != [str(k + 1) for k in range(len(numbers))]:
+        yield f"the equations are numbered {', '.join(numbers)}"
+    for display in re.finditer(r"\$\$(.*?)\$\$", text, re.DOTALL):
+        tex, before, after = display[1], text[: display.start()], text[display.end() :]
+        if "\n>" in tex:
+            yield f"in a box, a display stands on one line: {tex[:50]!r}"
+        if not re.search(r"(\A|\n[> ]*\n)[> ]*\Z", before) or re.match(
+            r".*\S|\n[> ]*[^>\s]", after
+        ):
+            yield f"a display needs a blank line on each side: {tex[:50]!r}"
+        if r"\tag" in tex and not form.NUMBER.search(tex):
+            yield f"the number comes last in a display: {tex[:50]!r}"
+
+
+def citations(cells):
+    works = bibliography.entries()
+    for text, key in re.findall(r"\[([^\[\]]*)\]\(bibliography\.md#(.+?)\)", prose(cells)):
+        if key not in works:
+            yield f"references.bib has no entry {key!r}"
+        elif set(re.findall(r"\b\d{4}\b", text)) - {works[key].fields["year"]}:
+            yield f"{text!r} gives another year than references.bib"
+
+
+def file_links(cells):
+    for target in re.findall(r"\]\(([\w./-]+\.\w+)[#)]", prose(cells)):
+        if not (notebooks.BOOK / target).exists():
+            yield f"the link to {target} leads nowhere"
+
+
+def _globals_read(scope):
+    names = {s.get_name() for s in scope.get_symbols() if s.is_global() and s.is_referenced()}
+    return names.union(*map(_globals_read, scope.get_children()))
+
+
+def visible_names(cells):
+    known = set(dir(builtins)) | {"display"}
+    for cell in cells:
+        if cell.cell_type != "code" or tags(cell) & FOLDED:
+            continue
+        scope = symtable.symtable(cell.source, "cell", "exec")
+        known |= {s.get_name() for s in scope.get_symbols() if s.is_assigned() or s.is_imported()}
+        if unseen := _globals_read(scope) - known:
+            yield f"no visible cell defines {', '.join(sorted(unseen))}"
+            known |= unseen
+
+
+def faults(path):
+    cells = cells_of(path)
+    rules = [folds, equations, citations, file_links]
+    if path.suffix == ".ipynb":
+        rules += [raw_directives, tagged_cells, visible_names]
+    return [fault for rule in rules for fault in rule(cells)]

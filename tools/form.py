@@ -1,0 +1,86 @@
+"""A Sphinx extension that turns the chapters' plain Markdown into boxes, figures and folds.
+
+The chapters hold nothing that a notebook viewer would show raw. Cell tags say what the site makes
+of a cell, and this module rewrites it in MyST as the page is read.
+"""
+
+import re
+from typing import Any
+
+import nbformat
+from docutils import nodes
+from sphinx.application import Sphinx
+
+from tools.notebooks import tags
+
+BOXES = {"paper", "derived", "observed", "exercise", "summary"}
+BOX = re.compile(r"> \*\*(?P<title>.+)\*\*\n>\n(?P<body>(?:>.*\n?)+)")
+FOLD = re.compile(r"<details>\n<summary>(.+?)</summary>\n\n(.*?)\n\n</details>", re.DOTALL)
+NUMBER = re.compile(r"\\tag\{(\d+)\}\s*$")
+# For each tag that folds a code cell: what MyST-NB hides, and what the button calls it.
+FOLDED_CODE = {
+    "hide-input": ("hide-input", "the code"),
+    "check": ("hide-input", "the code of the check"),
+    "solution": ("hide-cell", "the solution in code"),
+}
+
+
+def _box(source: str, kind: str) -> str:
+    box = BOX.fullmatch(source)
+    if box is None:
+        raise ValueError(f"A box is one blockquote under a bold title, unlike {source[:60]!r}.")
+    body = re.sub(r"^> ?", "", box["body"], flags=re.MULTILINE)
+    return f":::{{admonition}} {box['title']}\n:class: {kind}\n\n{body}\n:::"
+
+
+def _unfoldable(text: str) -> str:
+    return FOLD.sub(r":::{dropdown} \1\n\n\2\n:::", text)
+
+
+def translate(notebook: Any) -> None:
+    """Rewrite a chapter's cells in MyST, in place."""
+    cells: list[Any] = []
+    for cell in notebook.cells:
+        if "caption" in tags(cell):
+            cells[-1].metadata.setdefault("mystnb", {})["figure"] = {"caption": cell.source}
+            continue
+        if cell.cell_type == "markdown":
+            cell.source = _unfoldable(cell.source)
+        for kind in tags(cell) & BOXES:
+            cell.source = _box(cell.source, kind)
+        for tag in tags(cell) & FOLDED_CODE.keys():
+            hidden, name = FOLDED_CODE[tag]
+            cell.metadata.tags = sorted(tags(cell) | {hidden})
+            prompts = {"code_prompt_show": f"Show {name}", "code_prompt_hide": f"Hide {name}"}
+            cell.metadata.setdefault("mystnb", {}).update(prompts)
+        cells.append(cell)
+    notebook.cells = cells
+
+
+def _translate_page(app: Sphinx, name: str, source: list[str]) -> None:
+    if app.env.doc2path(name).endswith(".ipynb"):
+        notebook = nbformat.reads(source[0], as_version=4)
+        translate(notebook)
+        source[0] = nbformat.writes(notebook)
+    else:
+        source[0] = _unfoldable(source[0])
+
+
+def _number_equations(app: Sphinx, tree: nodes.document) -> None:
+    # Sphinx wraps a display in `split`, where TeX allows no tag.
+    for node in tree.findall(nodes.math_block):
+        tex = node.astext().strip()
+        if number := NUMBER.search(tex):
+            if app.builder.format == "latex":
+                node["nowrap"] = True
+                tex = rf"\begin{{equation*}}{tex}\end{{equation*}}"
+            else:
+                node["number"], node["ids"] = number[1], [f"equation-{number[1]}"]
+                tex = tex[: number.start()]
+            node[:] = [nodes.Text(tex)]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", _translate_page)
+    app.connect("doctree-read", _number_equations)
+    return {"parallel_read_safe": True}

@@ -1,0 +1,53 @@
+"""A Sphinx extension that gives the site a target for each link that works in a clone.
+
+`api.md#mmdlib.solve` leads to that entry, `bibliography.md#key` to that work, and a link to a
+Python file to a page that shows it.
+"""
+
+import re
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.highlighting import PygmentsBridge
+
+from tools.bibliography import ANCHOR
+
+
+def _retarget(app: Sphinx, name: str, source: list[str]) -> None:
+    text = source[0].replace("](api.md#mmdlib.", "](#mmdlib.")
+    text = text.replace("](bibliography.md#", "](#cite-")
+    source[0] = re.sub(ANCHOR.format(r"(.+?)"), r"(cite-\1)=\n", text)
+
+
+def _link_sources(app: Sphinx, tree: nodes.document) -> None:
+    page = app.env.docname
+    for link in list(tree.findall(addnodes.download_reference)):
+        if not link["reftarget"].endswith(".py"):
+            continue
+        text = link.children[0].children
+        if app.builder.format == "html":
+            path = Path(app.env.relfn2path(link["reftarget"], page)[0]).as_posix()
+            app.env.metadata[page].setdefault("sources", []).append(path)
+            address = app.builder.get_relative_uri(page, f"source/{path}")
+            text = [nodes.reference("", "", *text, refuri=address, internal=True)]
+        link.parent.replace(link, text)
+
+
+def _source_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, Any], str]]:
+    for path in {path for page in app.env.metadata.values() for path in page.get("sources", [])}:
+        code = Path(app.srcdir, path).read_text(encoding="utf-8")
+        listing = PygmentsBridge("html").highlight_block(code, "python")
+        body = f'<section class="source"><h1>{escape(path)}</h1>{listing}</section>'
+        yield f"source/{path}", {"title": escape(path), "body": body}, "page.html"
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", _retarget)
+    app.connect("doctree-read", _link_sources, priority=400)  # before Sphinx collects downloads
+    app.connect("html-collect-pages", _source_pages)
+    return {"parallel_read_safe": True}
