@@ -11,10 +11,14 @@ from mmdlib._measures.base import Measure
 from mmdlib._measures.piecewise import through_nodes
 from mmdlib._solver.step import Stats
 from mmdlib._validation import Array, Frozen, number, time_grid
-from mmdlib._views.scene import Layer, Scene, evenly_chosen
+from mmdlib._views.scene import Layer, Scene, evenly_chosen, horn_heights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Times that went through single precision still name the stored time.
+TIME_SLACK = 2 * float(np.finfo(np.float32).eps)
+MAX_SNAPSHOTS = 12
 
 
 class Flow(Frozen):
@@ -62,14 +66,7 @@ class Flow(Frozen):
         Its quantile function interpolates between the nodes, so it has a density.
         A run of k equal values is an atom of mass k/n.
         """
-        t = number(t, "t")
-        nearest = np.abs(self.t - t).argmin()
-        if abs(self.t[nearest] - t) > 1e-9 * abs(t):
-            raise ValueError(
-                f"t = {t:.12g} was not stored (the nearest time is {self.t[nearest]:.12g}); "
-                "add it to `times` when you solve."
-            )
-        return through_nodes(self.g[nearest])
+        return through_nodes(self.g[stored_index(self.t, t)])
 
     def plot(
         self,
@@ -77,23 +74,31 @@ class Flow(Frozen):
         *,
         view: str = "both",
         compare: "Flow | None" = None,
+        labels: Sequence[str] | None = None,
+        mark: str | None = None,
         density_max: float | None = None,
         axes: "Sequence[Axes] | NDArray[Any] | None" = None,
     ) -> NDArray[Any]:
         """Draw snapshots of the flow and its target, one panel for each time.
 
-        Atoms are stems, whose masses are read on the right-hand scale.
+        Atoms are stems, on a shelf above the densities with its own scale. The many small
+        atoms of a sample are drawn as a smoothed density, and so is a flow from or to one.
 
         Parameters
         ----------
         times : array_like, optional
             Up to twelve of the stored times. By default, a few that are evenly spread.
-        view : {"both", "density", "quantile"}
-            What to draw. With "both", the quantiles stand below the densities.
+        view : {"both", "density", "quantile", "paths"}
+            What to draw. With "both", the quantiles stand below the densities. "paths"
+            follows 21 particles through all stored times, in one panel for each flow.
         compare : Flow, optional
-            A second flow that stores the same times, drawn dashed.
+            A second flow that stores the same times, drawn dashed, or on the left of "paths".
+        labels : sequence of str, optional
+            Names for this flow and for `compare`, as plain text. By default, their λ and σ.
+        mark : str, optional
+            Mark the level at which the heaviest atom begins in the quantiles, by this name.
         density_max : float, optional
-            The top of the density scale. Spikes above it are cut off.
+            The top of the density scale. A triangle marks what is cut off there.
         axes : sequence of Axes, optional
             Where to draw, one for each panel. By default, a new figure.
 
@@ -101,20 +106,32 @@ class Flow(Frozen):
         -------
         ndarray of Axes
         """
-        from mmdlib._views.figures import snapshots
+        from mmdlib._views import figures
 
+        if view not in ("both", "density", "quantile", "paths"):
+            raise ValueError(
+                f"view must be 'both', 'density', 'quantile' or 'paths', got {view!r}."
+            )
         if not isinstance(compare, Flow | None):
             raise TypeError(f"compare must be a Flow, not {type(compare).__name__}.")
-        t = evenly_chosen(self.t, 4 if view == "both" else 6) if times is None else time_grid(times)
-        if len(t) > 12:
-            raise ValueError("times has more than 12 entries; choose fewer, or use Player.")
-        layers = [self._layer(t)] if compare is None else [compare._layer(t, True), self._layer(t)]
-        return snapshots(Scene(t, layers, self.target, density_max), view, axes)
+        if view == "paths":
+            t = self.t if times is None else time_grid(times)
+        else:
+            t = snapshot_times(self.t, times, 4 if view == "both" else 6)
+        names = flow_labels([self] if compare is None else [self, compare], labels)
+        layers = [self._layer(t, names[0])]
+        if compare is not None:
+            layers.insert(0, compare._layer(t, names[1], dashed=True))
+        if view == "paths":
+            return figures.paths(t, layers, self.target, axes)
+        scene = Scene(t, layers, self.start, self.target, density_max, mark)
+        return figures.snapshots(scene, view, axes)
 
-    def _layer(self, times: Array, dashed: bool = False, label: str | None = None) -> Layer:
-        order = "" if self.sigma is None or self.lam == 0 else f", σ = {self.sigma:g}"
-        label = f"λ = {self.lam:g}{order}" if label is None else label
-        return Layer(label, [self.at(t) for t in times], regularised=self.lam > 0, dashed=dashed)
+    def _layer(self, times: Array, label: str, dashed: bool = False) -> Layer:
+        rows = [self.g[stored_index(self.t, t)] for t in times]
+        smooth = self.lam > 0 and self.sigma is None  # up to the ends, once the flow has begun
+        horns = [horn_heights(g) * (smooth and t > 0) for g, t in zip(rows, times, strict=True)]
+        return Layer(label, [through_nodes(g) for g in rows], horns, self.lam > 0, dashed)
 
     def __repr__(self) -> str:
         order = "" if self.sigma is None else f", sigma={self.sigma:g}"
@@ -124,3 +141,37 @@ class Flow(Frozen):
             f"lam={self.lam:g}{order}, n={len(self.s)}, "
             f"{span if len(self.t) > 1 else f't={self.t[0]:g}'}>"
         )
+
+
+def stored_index(stored: Array, t: float) -> int:
+    t = number(t, "t")
+    nearest = int(np.abs(stored - t).argmin())
+    if abs(stored[nearest] - t) > TIME_SLACK * abs(t):
+        raise ValueError(
+            f"t = {t:.12g} was not stored (the nearest time is {stored[nearest]:.12g}); "
+            "add it to `times` when you solve."
+        )
+    return nearest
+
+
+def snapshot_times(stored: Array, times: ArrayLike | None, by_default: int) -> Array:
+    t = evenly_chosen(stored, by_default) if times is None else time_grid(times)
+    if len(t) > MAX_SNAPSHOTS:
+        raise ValueError(
+            f"times has more than {MAX_SNAPSHOTS} entries; choose fewer, or use Player."
+        )
+    return t
+
+
+def flow_labels(flows: Sequence[Any], labels: Sequence[str] | None = None) -> list[str]:
+    """The user's labels, or each flow's λ and σ. Beside a fractional penalty, H¹ is named."""
+    if labels is not None:
+        names = [labels] if isinstance(labels, str) else list(labels)
+        if len(names) != len(flows):
+            raise ValueError(
+                f"labels has {len(names)} entries for {len(flows)} flows; give one each."
+            )
+        return [str(name) for name in names]
+    fractional = any(flow.lam > 0 and flow.sigma is not None for flow in flows)
+    orders = [", H¹" * fractional if f.sigma is None else f", σ = {f.sigma:g}" for f in flows]
+    return [f"λ = {f.lam:g}{order * (f.lam > 0)}" for f, order in zip(flows, orders, strict=True)]

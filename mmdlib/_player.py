@@ -3,13 +3,13 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import partial
 from html import escape
 from pathlib import Path
 
 import numpy as np
 
-from mmdlib._flow import Flow
+from mmdlib._flow import Flow, flow_labels
 from mmdlib._solve import solve
 from mmdlib._validation import number
 from mmdlib._views.scene import LEVELS, Scene, evenly_chosen
@@ -38,9 +38,13 @@ class Player:
     compare : bool
         Also solve and show the unregularised flow.
     density_max : float, optional
-        The top of the density scale. Spikes above it are cut off.
+        The top of the density scale. A triangle marks what is cut off there.
     seconds : float
         How long one run takes.
+    opens_at : float, optional
+        Open on the frame nearest to this time. By default, a third of the way in.
+    mark : str, optional
+        Mark the level at which the heaviest atom begins in the quantiles, by this name.
 
     Examples
     --------
@@ -58,30 +62,40 @@ class Player:
         compare: bool = True,
         density_max: float | None = None,
         seconds: float = 6.0,
+        opens_at: float | None = None,
+        mark: str | None = None,
     ) -> None:
         flows = _comparable(flows)
-        names = [None] * len(flows) if labels is None else _texts(labels, len(flows))
+        names = flow_labels(flows, labels)
         first = flows[0]
         times = evenly_chosen(first.t, min(MAX_FRAMES, MAX_DRAWINGS // (len(flows) + 1)))
+        self._opening = len(times) // 3  # at t = 0 all flows look alike
+        if opens_at is not None:
+            wanted = first.t[np.abs(first.t - number(opens_at, "opens_at", least=0)).argmin()]
+            self._opening = int(np.abs(times - wanted).argmin())
+            times[self._opening] = wanted  # it may be one of the times that were left out
         self._title, self._seconds = str(title), number(seconds, "seconds", above=0)
-        self._choices = [f._layer(times, label=name) for f, name in zip(flows, names, strict=True)]
+        self._choices = [f._layer(times, name) for f, name in zip(flows, names, strict=True)]
         self._varies = "λ" if labels is None and len({f.sigma for f in flows}) == 1 else "flow"
         self._baseline = []
         if compare and any(flow.lam > 0 for flow in flows):
             n = min(len(first.s), 1000)
             plain = solve(first.start, first.target, times, kernel=first.kernel, n=n, tol=1e-4)
-            self._baseline = [plain._layer(times, dashed=True)]
-        self._scene = Scene(times, self._baseline + self._choices, first.target, density_max)
+            self._baseline = [plain._layer(times, "λ = 0", dashed=True)]
+        self._scene = Scene(
+            times, self._baseline + self._choices, first.start, first.target, density_max, mark
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a page that stands alone (``.html``), or a looping ``.gif`` of a single flow."""
         file = Path(path)
         if file.suffix.lower() == ".gif":
-            from mmdlib._views.figures import save_gif
+            from mmdlib._views.figures import film_frames, save_gif
 
             if len(self._choices) > 1:
                 raise ValueError("A GIF has no slider; make a Player of one flow to save one.")
-            save_gif(self._scene, file, self._title, self._seconds)
+            lay_out = partial(film_frames, scene=self._scene)
+            save_gif(lay_out, self._scene.times, file, self._title, self._seconds)
         elif file.suffix.lower() in (".html", ".htm"):
             file.write_text(
                 '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -128,8 +142,7 @@ class Player:
                 f'max="{count - 1}" value="{value}"><output aria-live="off"></output></div>'
             )
 
-        # Open part of the way in: at t = 0 all flows look alike.
-        frame, choice = len(self._scene.times) // 3, len(self._choices) // 2
+        frame, choice = self._opening, len(self._choices) // 2
         shown = [*self._baseline, self._choices[choice]]
         body = picture(self._scene, [(x, shapes(self._scene, x.measures[frame])) for x in shown])
         body += control(
@@ -154,8 +167,7 @@ class Player:
         frames = np.unique(
             np.round(np.array([0.08, 0.25, 0.55, 1]) * (len(scene.times) - 1)).astype(int)
         )
-        layers = [replace(x, measures=[x.measures[k] for k in frames]) for x in shown]
-        return still(Scene(scene.times[frames], layers, scene.target, scene.density_max))
+        return still(scene.excerpt(shown, frames))
 
     def __repr__(self) -> str:
         labels = "; ".join(layer.label for layer in self._choices)
@@ -178,10 +190,3 @@ def _comparable(flows: Flow | Sequence[Flow]) -> list[Flow]:
     if len(settings) > 1:
         raise ValueError("flows differ in start, target, kernel or times; make a Player for each.")
     return listed
-
-
-def _texts(labels: Sequence[str], size: int) -> list[str | None]:
-    names = [labels] if isinstance(labels, str) else list(labels)
-    if len(names) != size:
-        raise ValueError(f"labels has {len(names)} entries for {size} flows; give one each.")
-    return [str(name) for name in names]

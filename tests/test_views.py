@@ -4,7 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from PIL import Image
+from PIL import Image, ImageSequence
+from scipy import stats
 
 import mmdlib as mmd
 from mmdlib import _explore
@@ -19,14 +20,21 @@ def _close_figures():
     plt.close("all")
 
 
+def drawn(ax, part):
+    """The coordinates of the topmost line of this kind."""
+    return [line for line in ax.lines if line.get_gid() == part][-1].get_data()
+
+
 def test_a_plot_shows_the_density_the_atom_and_the_quantiles():
     before = dict(mpl.rcParams)
     left, right = mmd.solve(*DIRAC, [2]).plot().ravel()
     left.figure.canvas.draw()
-    _, outline, head = left.lines
-    assert np.interp(-0.5, *outline.get_data()) == pytest.approx(1 / 4)
-    mass_per_height = left.child_axes[0].get_ylim()[1] / left.get_ylim()[1]
-    assert_allclose(np.ravel(head.get_data()) * [1, mass_per_height], [0, 3 / 4])
+    assert np.interp(-0.5, *drawn(left, "density")) == pytest.approx(1 / 4)
+    (x,), (height,) = drawn(left, "atoms")
+    on_screen = left.transData.transform((x, height))
+    assert_allclose(
+        [x, left.child_axes[0].transData.inverted().transform(on_screen)[1]], [0, 3 / 4]
+    )
     s, g = right.lines[1].get_data()
     assert_allclose(g, mmd.reference.dirac_flow(2, s), atol=1e-9)
     assert dict(mpl.rcParams) == before
@@ -61,6 +69,96 @@ def test_a_gif_has_a_frame_for_each_time_and_takes_any_label(tmp_path):
 
 def test_a_player_has_a_still_for_print():
     assert mmd.Player(FLOW)._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_gif_takes_as_long_as_asked(tmp_path):
+    mmd.Player(FLOW, compare=False, seconds=0.33).save(tmp_path / "flow.gif")
+    with Image.open(tmp_path / "flow.gif") as gif:
+        assert sum(frame.info["duration"] for frame in ImageSequence.Iterator(gif)) == 330
+
+
+def test_paths_follow_the_particles_of_both_flows():
+    plain = mmd.solve(*DIRAC, FLOW.t)
+    left, right = FLOW.plot(view="paths", compare=plain, labels=["cured", "$plain"]).ravel()
+    left.figure.canvas.draw()
+    assert (left.get_title(), right.get_title()) == ("$plain", "cured")
+    t, x = left.lines[10].get_data()
+    assert_allclose(x, np.minimum(t - 1, 0), atol=1e-3)
+    assert_allclose(right.lines[0].get_ydata(), FLOW.g[:, 0])
+
+
+def test_the_h1_penalty_is_named_beside_a_fractional_one():
+    other = mmd.solve(*DIRAC, FLOW.t, lam=0.1, sigma=0.25, n=20, tol=1e-2)
+    (legend,) = other.plot([1], compare=FLOW).flat[0].figure.legends
+    assert [text.get_text() for text in legend.texts][:2] == ["λ = 0.1, σ = 0.25", "λ = 0.01, H¹"]
+
+
+def test_a_player_opens_on_a_time_that_thinning_would_skip():
+    flow = mmd.solve(*DIRAC, np.arange(501) / 100, n=10, tau=0.5)
+    page = mmd.Player(flow, opens_at=0.412)._repr_html_()
+    assert 'value="10"' in page
+    assert '"t = 0.38","t = 0.41","t = 0.46"' in page
+
+
+def test_a_mark_stands_where_the_atom_begins():
+    (ax,) = mmd.solve(*DIRAC, [2]).plot(view="quantile", mark="β").flat
+    assert (ax.texts[0].get_text(), ax.texts[0].xy[0]) == ("β", pytest.approx(1 / 4))
+
+
+def test_a_narrow_horn_has_the_height_of_the_target():
+    flow = mmd.solve(mmd.Uniform(0, 1), mmd.Uniform(2, 3), [1], lam=1e-5)
+    x, y = drawn(flow.plot(view="density", density_max=2).flat[0], "density")
+    assert y[x < 1].max() == pytest.approx(1, abs=0.02)
+
+
+def test_an_infinite_density_is_cut_off_and_marked():
+    flow = mmd.solve(mmd.Uniform(-2, -1), stats.beta(0.5, 0.5), [0], n=50)
+    assert_allclose(drawn(flow.plot().flat[0], "cut off")[0], [0, 1], atol=0.02)
+    assert mmd.Player(flow)._repr_html_().count("h60l") == 2
+
+
+def test_atoms_alone_get_no_density_axis():
+    flow = mmd.solve(*DIRAC, [0, 1], kernel="positive", n=10)
+    assert flow.plot(density_max=2).flat[0].get_ylabel() == "mass of atom"
+    assert "density</text>" not in mmd.Player(flow)._repr_html_()
+
+
+def test_times_in_single_precision_can_be_looked_up():
+    flow = mmd.solve(*DIRAC, np.float32([0.1, 0.7]), n=10)
+    assert flow.at(0.7).quantile(0.5) == pytest.approx(-0.3, abs=1e-3)
+    with pytest.raises(ValueError, match="not stored"):
+        flow.at(0.70001)
+
+
+NORMAL = np.random.default_rng(0).normal(size=10**6)
+
+
+@pytest.mark.parametrize(
+    ("sample", "size", "stems"),
+    [
+        (NORMAL[:100], 100, 0),
+        (NORMAL[:2000], 2000, 0),
+        (NORMAL, 10**4, 0),
+        (NORMAL[:2000].round(1), 2000, 0),
+        (mmd.interpolated(NORMAL[:2000]), 2000, 0),
+        (np.append(NORMAL[:2000], np.zeros(200)), 2000, 1),
+    ],
+    ids=["100", "2000", "1e6", "rounded", "interpolated", "atom inside"],
+)
+def test_a_large_sample_is_drawn_as_its_density(sample, size, stems):
+    ax = mmd.solve(sample, sample, [0]).plot(view="density").flat[0]
+    target = ax.collections[0].get_paths()[0].vertices
+    for x, y in target[target[:, 1] > 0].T, np.array(drawn(ax, "density"))[:, 1:-1]:
+        # A kernel estimate misplaces about size^(−2/5) of the mass.
+        misplaced = np.trapezoid(np.abs(y - stats.norm.pdf(x) / (1 + stems / 10)), x)
+        assert abs(misplaced) < 1.5 * size**-0.4
+    assert len(drawn(ax, "atoms")[0]) == stems
+
+
+@pytest.mark.parametrize("sample", [NORMAL[:10], np.random.default_rng(0).poisson(3, 500)])
+def test_few_values_stay_stems(sample):
+    ax = mmd.solve(sample, sample, [0]).plot(view="density").flat[0]
+    assert_allclose(drawn(ax, "atoms")[0], np.unique(sample))
 
 
 class TestPanel:

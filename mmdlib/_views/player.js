@@ -55,11 +55,7 @@ if (!customElements.get("mmd-player")) {
     }
 
     show(role, shapes) {
-      const many = shapes[1].split("M").length > 10;
-      this.querySelectorAll(`g.mmd-${role} path`).forEach((path, k) => {
-        path.setAttribute("d", shapes[k]);
-        path.classList.toggle("mmd-many", many);
-      });
+      this.querySelectorAll(`g.mmd-${role} path`).forEach((path, k) => path.setAttribute("d", shapes[k]));
     }
 
     announce(slider, text) {

@@ -9,6 +9,7 @@ from typing import Any
 REGULARISED = "#1f78c8"
 UNREGULARISED = "#d97706"
 TARGET = "#8a8a8a"
+PALE_TARGET = "#b9b9b9"  # TARGET at 60% on white, for shapes that overlap
 OTHER = "#b0509a"
 REFERENCE = "#222222"
 
@@ -32,3 +33,9 @@ RC: Any = {
     "lines.markersize": 4.5,
     "legend.frameon": False,
 }
+
+
+def flow_colour(regularised: bool, is_comparison: bool) -> str:
+    if not regularised:
+        return UNREGULARISED
+    return OTHER if is_comparison else REGULARISED

@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from mmdlib._measures.base import Measure
 from mmdlib._validation import Array
 from mmdlib._views import style
-from mmdlib._views.scene import LEVELS, Layer, Scene
+from mmdlib._views.scene import LEVELS, PIXELS, Layer, Scene
 
 UNITS = 2000  # paths have integer coordinates, this many across a panel
 LEFT, TOP, WIDTH, HEIGHT = 44, 26, 256, 176
 
-Shapes = list[str]  # path data for the density, the stems, their heads and the quantile
+Shapes = list[str]  # path data: density, cut-off marks, stems, heads, quantile, marked level
 
 
 @cache
@@ -26,47 +26,78 @@ def asset(name: str) -> str:
 
 def shapes(scene: Scene, mu: Measure, coarseness: int = 1) -> Shapes:
     """The paths of one measure. A greater `coarseness` makes them shorter."""
-    bins, s = max(600 // coarseness, 10), np.append(LEVELS[:-1:coarseness], LEVELS[-1])
+    shown = scene.profile(mu, max(PIXELS // coarseness, 10))
+    s = np.append(LEVELS[:-1:coarseness], LEVELS[-1])
 
     def across(x: Array) -> Array:
         return (x - scene.limits[0]) / (scene.limits[1] - scene.limits[0])
 
-    x, y = scene.density(mu, bins)
-    positions, masses = scene.stems(mu, bins)
-    heads = _integers(across(positions), masses / (scene.mass_max or 1))
+    tips = np.unique(np.round(across(shown.cut_off(scene.density_max)) * UNITS))
+    heads = _integers(across(shown.positions), shown.masses / (scene.mass_max or 1))
+    level, position = scene.marked(mu)
     return [
-        _polyline(across(x), y / scene.density_max),
+        _polyline(across(shown.x), shown.y / (scene.density_max or 1)),
+        "".join(f"M{u - 30:.0f} {UNITS}h60l-30-{UNITS}z" for u in tips),
         "".join(f"M{u:.0f} {v:.0f}V{UNITS}" for u, v in heads),
         "".join(f"M{u:.0f} {v:.0f}h0" for u, v in heads),
         _polyline(s, across(mu._quantile(s))),
+        "".join(f"M{u:.0f} {v:.0f}V{UNITS}" for u, v in _integers(level, across(position))),
     ]
 
 
 def picture(scene: Scene, layers: list[tuple[Layer, Shapes]]) -> str:
     """The legend and both panels, showing the target and these layers."""
-    keys, density, quantile = [], [], []
     drawn = [("target", style.TARGET, "target", shapes(scene, scene.target))]
     drawn += [("dashed" if x.dashed else "solid", x.colour, x.label, paths) for x, paths in layers]
-    for role, colour, label, (area, stems, heads, curve) in drawn:
-        look = f'class="mmd-{role}" style="color:{colour}"'
-        many = " mmd-many" * (stems.count("M") >= 10)
-        keys.append(f'<span class="mmd-key"><i {look}></i><span>{escape(label)}</span></span>')
-        density.append(
-            f'<g {look}><path class="mmd-area" d="{area}"/><path class="mmd-stems{many}" '
-            f'd="{stems}"/><path class="mmd-heads{many}" d="{heads}"/></g>'
+
+    def region(top: float, height: float, **parts: int) -> str:
+        groups = (
+            group(role, colour, {name: paths[k] for name, k in parts.items()})
+            for role, colour, _, paths in drawn
         )
-        quantile.append(f'<g {look}><path d="{curve}"/></g>')
-    mass_axis = _axis("right", "mass of atom", 0, scene.mass_max) if scene.mass_max else ""
-    density_axes = _axis("bottom", "x", *scene.limits) + _axis(
-        "left", "density", 0, scene.density_max
+        return (
+            f'<svg x="{LEFT}" y="{top:.1f}" width="{WIDTH}" height="{height:.1f}" '
+            f'viewBox="0 0 {UNITS} {UNITS}" preserveAspectRatio="none">{"".join(groups)}</svg>'
+        )
+
+    tall, short = HEIGHT * scene.density_top, HEIGHT * (1 - scene.shelf)
+    ceiling = TOP + HEIGHT - tall
+    density = _axis("bottom", "x", *scene.limits)
+    if scene.density_max:
+        density += _axis("left", scene.density_label, 0, scene.density_max, ceiling, tall)
+    if scene.mass_max:
+        side = "right" if scene.density_max else "left"
+        density += _axis(side, "mass of atom", 0, scene.mass_max, TOP, short)
+        density += f'<path class="mmd-axis" d="M{LEFT} {TOP + short:.1f}h{WIDTH}"/>'
+    density += region(ceiling, tall, area=0) + region(ceiling - 7, 7, tips=1)
+    density += (
+        f'<g class="{"mmd-many" * scene.many_stems}">{region(TOP, short, stems=2, heads=3)}</g>'
     )
-    quantile_axes = _axis("bottom", "s", 0, 1) + _axis("left", "quantile", *scene.limits)
+    quantile = _axis("bottom", "s", 0, 1) + _axis("left", "quantile", *scene.limits)
+    quantile += region(TOP, HEIGHT, curve=4, mark=5)
+    keys = [(role, colour, label) for role, colour, label, _ in reversed(drawn)]
+    if scene.mark is not None:
+        keys.append(("mark", "inherit", scene.mark))
     return (
-        f'<div class="mmd-legend">{"".join(reversed(keys))}</div><div class="mmd-panels">'
-        + _panel("Density and atoms of the flow and its target", density_axes + mass_axis, density)
-        + _panel("Quantile functions of the flow and its target", quantile_axes, quantile)
+        f'{legend(keys)}<div class="mmd-panels">'
+        + _panel("Density and atoms of the flow and its target", density)
+        + _panel("Quantile functions of the flow and its target", quantile)
         + "</div>"
     )
+
+
+def group(role: str, colour: str, parts: dict[str, str]) -> str:
+    paths = "".join(f'<path class="mmd-{name}" d="{data}"/>' for name, data in parts.items())
+    return f'<g class="mmd-{role}" style="color:{colour}">{paths}</g>'
+
+
+def legend(keys: list[tuple[str, str, str]]) -> str:
+    entries = (
+        f'<span class="mmd-key"><i class="mmd-{role}" style="color:{colour}"></i>'
+        f"<span>{escape(label)}</span></span>"
+        for role, colour, label in keys
+    )
+    return f'<div class="mmd-legend">{"".join(entries)}</div>'
 
 
 def _integers(x: Array, y: Array) -> Array:
@@ -83,16 +114,15 @@ def _polyline(x: Array, y: Array) -> str:
     return f"M{points[0, 0]} {points[0, 1]}l{moves or '0 0'}"
 
 
-def _panel(description: str, axes: str, groups: list[str]) -> str:
-    return (
-        f'<svg viewBox="0 0 340 242" role="img" aria-label="{description}">{axes}'
-        f'<svg x="{LEFT}" y="{TOP}" width="{WIDTH}" height="{HEIGHT}" '
-        f'viewBox="0 0 {UNITS} {UNITS}" preserveAspectRatio="none">{"".join(groups)}</svg></svg>'
-    )
+def _panel(description: str, content: str) -> str:
+    return f'<svg viewBox="0 0 340 242" role="img" aria-label="{description}">{content}</svg>'
 
 
-def _axis(side: str, title: str, low: float, high: float) -> str:
-    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+def _axis(
+    side: str, title: str, low: float, high: float, top: float = TOP, height: float = HEIGHT
+) -> str:
+    most = 6 if height == HEIGHT else 5 if height > HEIGHT / 2 else 3
+    ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= high)]
     # Long labels would collide, so a common offset or scale moves into the title.
     offset = ticks[0] if np.abs(ticks).max() > 1000 * (high - low) else 0
@@ -101,25 +131,29 @@ def _axis(side: str, title: str, low: float, high: float) -> str:
     title += f" − {offset:.15g}".replace("− -", "+ ") * bool(offset) + f" (×1e{power})" * bool(
         power
     )
-    bottom, edge = TOP + HEIGHT, LEFT + WIDTH * (side == "right")
+    bottom, edge = round(top + height, 1), LEFT + WIDTH * (side == "right")
     outward, anchor = (1, "start") if side == "right" else (-1, "end")
+    extra = ""
     if side == "bottom":
         line, texts = (
             f"M{LEFT} {bottom}h{WIDTH}",
             [(LEFT + WIDTH / 2, bottom + 35, "middle", title)],
         )
     else:
-        line = f"M{edge} {TOP}v{HEIGHT}"
+        line = f"M{edge} {top:.1f}v{height:.1f}"
         texts = [(edge + 30 * outward, TOP - 11, "end" if side == "right" else "start", title)]
+        if top > TOP:  # the shelf is in the way, so the title stands upright beside its axis
+            upright = f'transform="translate(10 {top + height / 2:.1f})rotate(-90)"'
+            extra, texts = f'<text {upright} text-anchor="middle">{title}</text>', []
     for tick in ticks:
         share, label = (tick - low) / (high - low), f"{(tick - offset) / 10.0**power + 0:.4g}"
         if side == "bottom":
             line += f"M{LEFT + share * WIDTH:.1f} {bottom}v4"
             texts.append((LEFT + share * WIDTH, bottom + 18, "middle", label))
         else:
-            line += f"M{edge} {bottom - share * HEIGHT:.1f}h{4 * outward}"
-            texts.append((edge + 7 * outward, bottom - share * HEIGHT + 4, anchor, label))
-    return f'<path class="mmd-axis" d="{line}"/>' + "".join(
+            line += f"M{edge} {bottom - share * height:.1f}h{4 * outward}"
+            texts.append((edge + 7 * outward, bottom - share * height + 4, anchor, label))
+    return f'<path class="mmd-axis" d="{line}"/>{extra}' + "".join(
         f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{align}">{text.replace("-", "−")}</text>'
         for x, y, align, text in texts
     )
