@@ -16,6 +16,7 @@ from mmdlib._measures.mixture import Mixture
 from mmdlib._measures.piecewise import Dirac, Discrete, Uniform
 from mmdlib._measures.smooth import Gaussian
 from mmdlib._measures.tabulate import from_quantile
+from mmdlib._pickling import restore
 from mmdlib._player import Player
 from mmdlib._solve import solve
 from mmdlib._solver.step import Stats
@@ -42,6 +43,7 @@ __all__ = [
     "interpolated",
     "mmd_squared",
     "reference",
+    "restore",
     "seminorm_squared",
     "solve",
     "wasserstein",
