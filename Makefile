@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 LOCK ?= requirements.lock
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+INSTALL := $(BIN)/pip install --quiet --constraint $(LOCK)
+# $(WITH)test is the environment with the extra `test` of pyproject.toml, and so on.
+WITH := $(VENV)/.with-
 BUILD := $(BIN)/jupyter-book build . --all --warningiserror --nitpick --keep-going
 
 # The arrays are small, so more BLAS threads only get in each other's way.
@@ -11,61 +13,65 @@ export OMP_NUM_THREADS := 1
 
 .PHONY: book test test-notebooks test-browser lint lab outputs pdf bench campaign lock clean
 
-book: $(READY)
+book: $(WITH)site
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	$(BUILD)
 
-test: $(READY)
+test: $(WITH)test
 	$(BIN)/pytest -n auto --dist loadscope --nbval --nbval-current-env tests mmdlib book
 
-test-notebooks: $(READY)
+test-notebooks: $(WITH)test
 	$(BIN)/pytest -n auto --dist loadscope --nbval --nbval-current-env book
 
-test-browser: book
+test-browser: book $(WITH)browser
 	$(BIN)/pytest -n auto tests/browser/*.py
 
-lint: $(READY)
+lint: $(WITH)lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
-lab: $(READY)
-	$(BIN)/jupyter-lab book/intro.ipynb
+lab: $(WITH)lab
+	$(BIN)/jupyter-lab --ServerApp.root_dir=. --LabApp.app_settings_dir=tools/lab book/intro.ipynb
 
-outputs: $(READY)
-	$(BIN)/python -m tools.notebooks refresh $(CHAPTERS)
+outputs: $(WITH)site
+	$(BIN)/python -m tools.notebooks $(CHAPTERS)
+	$(BIN)/python -m tools.bibliography
 
 pdf:
 	@for tool in latexmk xelatex xindy; do command -v $$tool >/dev/null || { \
 	  echo "make pdf needs TeX, but $$tool is missing. Install TeX Live; on Debian or Ubuntu:"; \
 	  echo "  apt-get install latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf xindy tex-gyre"; \
 	  exit 1; }; done
-	$(MAKE) $(READY)
+	$(MAKE) $(WITH)site
 	rm -rf _build/latex _build/.doctrees _build/jupyter_execute
 	$(BUILD) --builder latex
 	touch _build/latex/bbm.sty  # the class asks for these fonts, but the book uses none of them
 	$(MAKE) -C _build/latex LATEXMKOPTS="-interaction=nonstopmode -halt-on-error -quiet"
 	@echo "The book is in _build/latex/mmdlib.pdf"
 
-bench: $(READY)
+bench: $(WITH)test
 	$(BIN)/python -m benchmarks.run
 	$(MAKE) outputs CHAPTERS=book/speed.ipynb
 
-campaign: $(READY)
-	$(BIN)/pytest -n auto --hypothesis-profile campaign --hypothesis-show-statistics tests/test_properties.py
+campaign: $(WITH)test
+	$(BIN)/pytest -n 2 --hypothesis-profile campaign --hypothesis-show-statistics \
+	  -m "campaign or hypothesis" tests
 
-lock: $(READY)
-	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \
+lock: $(WITH)lock
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 	  --upgrade --no-header --no-annotate --quiet --output-file $(LOCK)
 
 clean:
 	rm -rf _build
 
-$(READY): $(LOCK) pyproject.toml
+$(VENV)/.created: $(LOCK) pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed; name it with make PYTHON=...")'
 	$(PYTHON) -m venv --clear $(VENV)
-	$(BIN)/pip install --quiet --no-deps --requirement $(LOCK)
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -c 'import matplotlib.pyplot'  # builds the font cache, outside any notebook
+	$(INSTALL) hatchling editables
+	touch $@
+
+$(WITH)%: $(VENV)/.created
+	$(INSTALL) --no-build-isolation --editable ".[$*]"
 	touch $@

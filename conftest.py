@@ -1,6 +1,7 @@
 """Settings shared by the unit tests, the doctests and the notebooks."""
 
 import matplotlib
+import matplotlib.font_manager  # builds the font cache, so that no chapter reports doing so
 import pytest
 from hypothesis import HealthCheck, settings
 

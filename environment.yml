@@ -1,10 +1,10 @@
-# The same packages as `make` installs, for conda and Binder: conda env create -f environment.yml
+# To build, test and open the book, at the versions in the lock: conda env create -f environment.yml
 name: mmdlib
 channels:
   - conda-forge
 dependencies:
-  - python=3.12
+  - python=3.13
   - pip
   - pip:
-      - -r requirements.lock
-      - -e .
+      - -c requirements.lock
+      - -e .[site,test,lab]

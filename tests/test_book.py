@@ -1,5 +1,6 @@
 """What nbval would let pass, and the machinery behind the checks."""
 
+import ast
 import re
 
 import nbformat
@@ -8,15 +9,15 @@ import pytest
 import yaml
 from sphinx.errors import ExtensionError
 
-from mmdlib.book import at_least, at_most, close, report, small
-from tools import notebooks, reproduction
+from mmdlib.book import at_least, at_most, close, holds, report, small
+from tools import colab, notebooks, reproduction
 
 ROOT = notebooks.BOOK.parent
 CHAPTERS = notebooks.chapters()
 
 
 def test_the_contents_list_exactly_the_pages():
-    toc = yaml.safe_load((ROOT / "_toc.yml").read_text())
+    toc = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
     listed = [toc["root"]] + [entry["file"] for part in toc["parts"] for entry in part["chapters"]]
     pages = [p for p in notebooks.BOOK.rglob("*") if p.suffix in (".ipynb", ".md")]
     names = [p.relative_to(ROOT).with_suffix("").as_posix() for p in pages]
@@ -59,11 +60,28 @@ def test_every_result_of_the_paper_has_a_row():
         reproduction.fill("", [path for path in CHAPTERS if path.stem != "drift"])
 
 
-def test_colab_copies_install_from_the_repository(tmp_path):
-    notebooks.copy_for_colab("https://example.org/some/where", tmp_path)
-    copy = nbformat.read(tmp_path / "heat.ipynb", as_version=4)
-    assert copy.cells[0].source.endswith("git+https://example.org/some/where")
-    assert copy.cells[1:] == notebooks.read(notebooks.BOOK / "heat.ipynb").cells
+def test_colab_copies_stand_alone(tmp_path):
+    colab.copy_chapters("https://github.com/some/where", tmp_path)
+    for path in CHAPTERS:
+        install, *cells = notebooks.read(tmp_path / path.name).cells
+        assert install.source.endswith('"mmdlib[book] @ git+https://github.com/some/where"')
+        for copy, cell in zip(cells, notebooks.read(path).cells, strict=True):
+            if cell.cell_type == "markdown":
+                assert not re.search(r"\]\([\w./-]+\.\w+[#)]", copy.source)
+                continue
+            assert ast.dump(ast.parse(copy.source)) == ast.dump(ast.parse(cell.source))
+            assert ("cellView" in copy.metadata) == ("jupyter" in cell.metadata)
+            assert not re.search("<Figure|<Player|<Live", f"{copy.outputs}")
+
+
+def test_a_failing_chapter_is_named_and_the_others_still_run(tmp_path):
+    for name, code in {"good": "print(6 * 7)", "bad": "assert False, 'the cause'"}.items():
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+        notebooks.store(notebook, tmp_path / f"{name}.ipynb")
+    runs = notebooks.run_all(sorted(tmp_path.iterdir()))
+    assert next(runs)[1].cells[0].outputs[0].text == "42\n"
+    with pytest.raises(notebooks.ChapterError, match=r"(?s)bad\.ipynb.*the cause"):
+        next(runs)
 
 
 @pytest.mark.parametrize(
@@ -76,11 +94,18 @@ def test_colab_copies_install_from_the_repository(tmp_path):
         at_most("q", 2, 1),
         at_most("q", np.nan, 1),
         at_least("q", 1, 2),
+        holds("q", [True, False]),
     ],
 )
 def test_a_failed_check_raises(failing):
     with pytest.raises(AssertionError, match=r"^q is"):
         report(close("fine", 1, 1, 1e-3), failing)
+
+
+@pytest.mark.parametrize("condition", [np.nan, 0.5, "no", np.array([], dtype=bool)])
+def test_only_a_truth_value_can_hold(condition):
+    with pytest.raises(TypeError, match="truth values"):
+        holds("q", condition)
 
 
 @pytest.mark.parametrize("error", [0, 3e-7, 2e-6, 1e-5, 4e-5])

@@ -39,5 +39,6 @@ def test_an_installed_copy_works_outside_the_checkout(source, tmp_path):
         pytest.skip("this copy is not a git checkout")
     offline = ["--no-deps", "--no-index", "--no-build-isolation"]
     python("-m", "pip", "install", "--quiet", *offline, "--target", tmp_path / "site", requirement)
-    python("-c", USE_THE_LIBRARY, cwd=tmp_path, env={**os.environ, "PYTHONPATH": tmp_path / "site"})
+    env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    python("-c", USE_THE_LIBRARY, cwd=tmp_path, env=env)
     assert "mmd-player" in (tmp_path / "flow.html").read_text(encoding="utf-8")

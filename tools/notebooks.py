@@ -1,15 +1,18 @@
-"""Refresh the outputs stored in the chapters, or copy the chapters for Colab."""
+"""Run chapters, all unless some are named, and store their text outputs."""
 
 import argparse
 import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 BOOK = Path(__file__).parent.parent / "book"
 # Pictures are left out: nbval cannot compare them, and they would swell the history.
@@ -37,17 +40,22 @@ def tags(cell: Any) -> set[str]:
 
 def run(path: Path) -> Any:
     """The chapter with all its outputs, from a new kernel."""
-    return NotebookClient(
-        read(path),
-        timeout=600,
-        record_timing=False,
-        store_widget_state=False,
-        resources={"metadata": {"path": str(path.parent)}},
-    ).execute(env=os.environ | ONE_THREAD)
+    with TemporaryDirectory() as folder:
+        # Kernels that start together can pick the same TCP port, but Windows has nothing else.
+        sockets = {} if os.name == "nt" else {"transport": "ipc", "ip": f"{folder}/kernel"}
+        return NotebookClient(
+            read(path),
+            config=Config(KernelManager=sockets),
+            timeout=600,
+            record_timing=False,
+            store_widget_state=False,
+            resources={"metadata": {"path": str(path.parent)}},
+        ).execute(env=os.environ | ONE_THREAD)
 
 
 def run_all(paths: Iterable[Path]) -> Iterator[tuple[Path, Any]]:
     """Run chapters on all cores. Yield those that pass, then raise for those that did not."""
+    import_module("matplotlib.font_manager")  # builds its cache, or a chapter would report that
     failures = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         runs = {pool.submit(run, path): path for path in paths}
@@ -77,27 +85,10 @@ def store(notebook: Any, path: Path) -> None:
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 
-def copy_for_colab(repository: str, folder: Path) -> None:
-    """Colab opens a lone notebook, so each copy begins by installing the library."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in chapters():
-        notebook = read(path)
-        install = nbformat.v4.new_code_cell(f"%pip install --quiet git+{repository}")
-        notebook.cells.insert(0, install)
-        nbformat.write(notebook, folder / path.name)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("refresh").add_argument("paths", nargs="*", type=Path)
-    colab = commands.add_parser("colab")
-    colab.add_argument("repository")
-    colab.add_argument("folder", type=Path)
+    parser.add_argument("paths", nargs="*", type=Path)
     arguments = parser.parse_args()
-    if arguments.command == "colab":
-        copy_for_colab(arguments.repository, arguments.folder)
-        return
     try:
         for path, notebook in run_all(arguments.paths or chapters()):
             store(notebook, path)

@@ -11,7 +11,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
 
-COLAB_BRANCH = "colab"  # where the workflow puts the copies that install the library
+from tools.colab import BRANCH
 
 
 def _configure(app: Sphinx, config: Config) -> None:
@@ -44,7 +44,7 @@ def _tidy_page(app: Sphinx, name: str, template: str, context: dict[str, Any], t
     for group in context.get("header_buttons", []):
         for button in group.get("buttons", []):
             if button.get("text") == "Colab":
-                button["url"] = button["url"].replace("/blob/main/book/", f"/blob/{COLAB_BRANCH}/")
+                button["url"] = button["url"].replace("/blob/main/book/", f"/blob/{BRANCH}/")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

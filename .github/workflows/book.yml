@@ -4,8 +4,6 @@ on:
   push:
     branches: [main]
   pull_request:
-  schedule:
-    - cron: "17 4 * * 1"
   workflow_dispatch:
 
 permissions:
@@ -20,27 +18,30 @@ jobs:
   check:
     runs-on: ubuntu-latest
     timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.13"]  # the lock gives the second a newer NumPy and SciPy
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: ${{ github.event_name == 'schedule' && '3.x' || '3.11' }}
-      - name: Try the newest dependencies
-        if: github.event_name == 'schedule'
-        run: make lock && git diff requirements.lock
+          python-version: ${{ matrix.python }}
       - run: .ci/run
       - name: Copy the chapters for Colab
-        run: .venv/bin/python -m tools.notebooks colab "$BOOK_REPOSITORY" _build/colab
-      - uses: actions/upload-artifact@v4
+        run: .venv/bin/python -m tools.colab "$BOOK_REPOSITORY" _build/colab
+      - if: matrix.python == '3.11'
+        uses: actions/upload-artifact@v7
         with:
           name: colab
           path: _build/colab
-      - uses: actions/upload-pages-artifact@v3
+      - if: matrix.python == '3.11'
+        uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
   publish:
-    if: github.ref == 'refs/heads/main' && github.event_name != 'schedule'
+    if: github.ref == 'refs/heads/main'
     needs: check
     runs-on: ubuntu-latest
     concurrency: pages
@@ -53,10 +54,10 @@ jobs:
       url: ${{ steps.pages.outputs.page_url }}
     steps:
       - id: pages
-        uses: actions/deploy-pages@v4
-      - uses: actions/checkout@v4
+        uses: actions/deploy-pages@v5
+      - uses: actions/checkout@v7
       - run: git switch --orphan colab
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: colab
       - name: Replace the branch that the Colab buttons open

@@ -1,0 +1,59 @@
+"""Every page reads in a plain viewer, and each rule that says so can fail."""
+
+import re
+
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from tests import form_rules
+from tools import bibliography, notebooks
+
+PAGES = [*notebooks.chapters(), *sorted(notebooks.BOOK.glob("*.md"))]
+
+
+def text(source, *tags):
+    return new_markdown_cell(source, metadata={"tags": list(tags)})
+
+
+def code(source, *tags):
+    return new_code_cell(source, metadata={"tags": list(tags)})
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_a_page_keeps_the_form(path):
+    assert form_rules.faults(path) == []
+
+
+@pytest.mark.parametrize(
+    ("rule", "cells"),
+    [
+        ("raw_directives", [text(":::{note}")]),
+        ("raw_directives", [text("```{math}\na\n```")]),
+        ("raw_directives", [text("See {cite:t}`ags`.")]),
+        ("tagged_cells", [text("No title.", "paper")]),
+        ("tagged_cells", [text("> **Theorem**\n>\n> Whose?", "derived")]),
+        ("tagged_cells", [text("A", "captoin")]),
+        ("tagged_cells", [code("1", "check")]),
+        ("folds", [text("<details><summary>Solution</summary>$a$</details>")]),
+        ("equations", [text("$$ a \\tag{1} $$"), text("$$ b \\tag{3} $$")]),
+        ("equations", [text("> $$\n> a\n> $$")]),
+        ("equations", [text("So\n$$ a $$")]),
+        ("equations", [text("$$ \\tag{1} a $$")]),
+        ("citations", [text("[Nobody](bibliography.md#nobody)")]),
+        ("citations", [text("[Ambrosio et al. (1905)](bibliography.md#ags)")]),
+        ("file_links", [text("[source](../mmdlib/gone.py)")]),
+        ("visible_names", [code("a = 1", "hide-input"), code("print(a)")]),
+        ("visible_names", [code("import math", "check"), code("def f(x): return math.exp(x)")]),
+    ],
+)
+def test_a_rule_finds_its_fault(rule, cells):
+    assert len(list(getattr(form_rules, rule)(cells))) == 1
+
+
+def test_the_bibliography_is_up_to_date():
+    assert bibliography.PAGE.read_text(encoding="utf-8") == bibliography.page(), "make outputs"
+
+
+def test_every_work_is_cited():
+    book = " ".join(form_rules.prose(form_rules.cells_of(path)) for path in PAGES)
+    assert set(re.findall(r"bibliography\.md#(.+?)\)", book)) == set(bibliography.entries())
