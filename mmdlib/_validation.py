@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmdlib._pickling import storable
+
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -114,6 +116,16 @@ def unit_levels(s: Any) -> Array:
     return levels
 
 
+def require_same_index(values: Any, weights: Any, name: str) -> None:
+    """pandas pairs entries by label and we by position, so the two must agree."""
+    labelled = all(hasattr(getattr(v, "index", None), "equals") for v in (values, weights))
+    if labelled and not values.index.equals(weights.index):
+        raise ValueError(
+            f"weights and {name} have different indexes; match them with "
+            f"weights.reindex({name}.index), or pair them by position with weights.to_numpy()."
+        )
+
+
 def relative_weights(weights: Any, size: int, of: str) -> Array:
     """Return weights scaled to a maximum of one, so that equal weights add up exactly."""
     if weights is None:
@@ -133,6 +145,10 @@ def relative_weights(weights: Any, size: int, of: str) -> Array:
 class Frozen:
     """An object whose attributes and arrays cannot be changed, also after unpickling."""
 
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("mmdlib."):
+            storable(cls)
+
     def _set(self, **attributes: Any) -> None:
         for value in attributes.values():
             if isinstance(value, np.ndarray):
@@ -140,6 +156,7 @@ class Frozen:
         self.__dict__.update(attributes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle of version 0.1.0, which holds all attributes."""
         self._set(**state)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,6 +1,7 @@
 """What every measure offers."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ class Measure(Frozen, ABC):
     _levels: Array  # mass of the first k atoms, for k = 0, 1, ...
     _knots: Array  # the CDF is smooth between these points, and all but flat outside them
     _mean: float
+    _cut_short = False  # whether a tail was cut where its second moment still matters
 
     @property
     def atoms(self) -> tuple[Array, Array]:
@@ -68,9 +70,13 @@ class Measure(Frozen, ABC):
     def _cdf_left(self, x: Array) -> Array:
         return self._continuous_cdf(x) + self._levels[self._positions.searchsorted(x, "left")]
 
-    def _upper_quantile(self, u: Array) -> Array:
-        """Q(1 − u). Subclasses with a heavy tail resolve u below round-off."""
-        return self._quantile(1 - np.maximum(u, EPS / 2))
+    def _breaks(self) -> Array:
+        """The knots, continued into the tails as far as there is mass."""
+        return self._knots
+
+    def _load(self, **data: Any) -> None:
+        """What `_data` stores are the constructor's arguments, unless a subclass says otherwise."""
+        type(self).__init__(self, **data)
 
     def _has_gaps(self) -> bool:
         lower, upper = self._support()
@@ -98,6 +104,15 @@ class Measure(Frozen, ABC):
     @abstractmethod
     def _shifted(self, offset: float) -> "Measure":
         """The law of X + offset."""
+
+    @abstractmethod
+    def _reflected(self) -> "Measure":
+        """The law of −X. Its quantiles resolve the upper tail, where 1 − s is below round-off."""
+
+
+class Atomless(Measure):
+    _positions = _masses = np.broadcast_to(0.0, 0)  # read-only
+    _levels = np.broadcast_to(0.0, 1)
 
 
 def common_origin(*values: Array) -> float:

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 
 from mmdlib._measures.base import Measure
+from mmdlib._measures.laws import from_scipy
 from mmdlib._measures.piecewise import Discrete, PiecewiseUniform
-from mmdlib._measures.smooth import Gaussian, SciPyContinuous
 from mmdlib._validation import column
 
 # SciPy's distributions share no public base class, so the type cannot be narrower.
 MeasureLike = Any
-
-MAX_LATTICE_POINTS = 2**23
 
 
 def as_measure(obj: MeasureLike, *, name: str = "obj") -> Measure:
@@ -39,8 +37,8 @@ def as_measure(obj: MeasureLike, *, name: str = "obj") -> Measure:
         return obj
     if isinstance(obj, int | float | np.number):
         raise TypeError(f"{name} is a single number; use Dirac({obj}) for a point mass.")
-    if hasattr(obj, "cdf") and hasattr(obj, "support"):
-        return _from_scipy(obj, name)
+    if (measure := from_scipy(obj, name)) is not None:
+        return measure
     if isinstance(obj, str | bytes | dict | set) or not hasattr(obj, "__len__"):
         raise TypeError(
             f"{name} must be a measure, a list or array of samples, or a SciPy distribution "
@@ -69,48 +67,3 @@ def interpolated(samples: MeasureLike) -> Measure:
         return measure
     knots = np.concatenate([[x[0] - (x[1] - x[0]) / 2], x, [x[-1] + (x[-1] - x[-2]) / 2]])
     return PiecewiseUniform(knots, np.zeros(len(knots)), np.convolve(masses, [0.5, 0.5]))
-
-
-def _from_scipy(law: Any, name: str) -> Measure:
-    try:
-        lower, upper = law.support()
-    except TypeError:
-        raise TypeError(f"{name} lacks its parameters; call it, as in stats.gamma(2).") from None
-    if np.ndim(lower) or np.ndim(upper):
-        raise ValueError(f"{name} has array parameters; pass a single distribution.")
-    if np.isnan(lower):
-        raise ValueError(f"{name} has parameters that SciPy rejects; check their ranges.")
-
-    family = getattr(law, "dist", law)
-    if hasattr(family, "_hbins"):  # rv_histogram, whose bin edges have no public name
-        bins = np.asarray(family._hbins, float)
-        edges = bins if law is family else np.interp(bins, bins[[0, -1]], [lower, upper])
-        return PiecewiseUniform(edges, np.zeros(len(edges)), np.diff(family.cdf(bins)))
-    if hasattr(family, "xk"):  # rv_discrete(values=...)
-        return Discrete(family.xk + (lower - family.xk[0]), family.pk)
-
-    with np.errstate(all="ignore"):
-        variance = law.var() if hasattr(law, "var") else law.variance()
-    if not 0 <= variance < np.inf:
-        raise ValueError(f"{name} has no finite second moment, which W₂ needs; truncate it.")
-    if {"rv_discrete", "DiscreteDistribution"} & {kind.__name__ for kind in type(family).__mro__}:
-        return _from_lattice(law, name)
-    if getattr(family, "name", type(family).__name__) in ("norm", "Normal", "StandardNormal"):
-        return Gaussian(law.mean(), np.sqrt(variance))
-    return SciPyContinuous(law)
-
-
-def _from_lattice(law: Any, name: str) -> Measure:
-    offset = 0.0
-    if hasattr(law, "dist"):  # take `loc` out, or round-off moves points off the lattice
-        shapes, keywords = law.args[: law.dist.numargs], dict(law.kwds)
-        offset = keywords.pop("loc", sum(law.args[law.dist.numargs :]))
-        law = law.dist(*shapes, **keywords)
-    centre, reach = np.round(law.mean()), 32
-    while 2 * reach <= MAX_LATTICE_POINTS:
-        steps = np.arange(-reach, reach + 1)
-        masses = law.pmf(centre + steps)
-        if masses.sum() > 1 - 1e-8 and masses[np.abs(steps) > reach / 2].sum() < 1e-16:
-            return Discrete(centre + steps + offset, masses)
-        reach *= 2
-    raise ValueError(f"{name} has more than {MAX_LATTICE_POINTS:,} atoms; pass samples of it.")

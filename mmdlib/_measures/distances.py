@@ -8,11 +8,11 @@ import numpy as np
 from mmdlib._measures.base import Measure, common_origin
 from mmdlib._measures.convert import MeasureLike, as_measure
 from mmdlib._measures.piecewise import PiecewiseUniform
-from mmdlib._measures.quadrature import Integrand, adaptive, gauss
+from mmdlib._measures.quadrature import adaptive, gauss
 from mmdlib._measures.smooth import Gaussian
 from mmdlib._validation import Array
 
-_FAR_TAIL = 2.0 ** np.arange(-200, -1)
+DEEPEST_LEVEL = 1e-300
 
 
 def wasserstein(mu: MeasureLike, nu: MeasureLike) -> float:
@@ -30,19 +30,15 @@ def wasserstein(mu: MeasureLike, nu: MeasureLike) -> float:
     a, b = _centred(mu, nu)
     if isinstance(a, Gaussian) and isinstance(b, Gaussian):
         return math.hypot(a._mean - b._mean, a._std - b._std)
-    levels = np.concatenate([cdf(m._knots) for m in (a, b) for cdf in (m._cdf_left, m._cdf)])
+    if a._cut_short or b._cut_short:
+        message = "A tail is too heavy to integrate fully, so W₂ is inaccurate; truncate it."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     total = 0.0
     # Each half is measured from its own end, where floats are dense enough for a heavy tail.
-    for depths, gap in (
-        (levels, lambda s: a._quantile(s) - b._quantile(s)),
-        (1 - levels, lambda u: a._upper_quantile(u) - b._upper_quantile(u)),
-    ):
-        edges = np.union1d(np.clip(depths, 0, 0.5), np.append(_FAR_TAIL, 0.5))
-        panels = _integrate_square(gap, edges[edges >= _FAR_TAIL[0]], a, b)
-        total += panels.sum()
-        if panels[0] > 1e-9 * total:
-            message = "A tail is too heavy to integrate fully; W₂ is underestimated."
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+    for pair in ((a, b), (a._reflected(), b._reflected())):
+        levels = [cdf(m._breaks()) for m in pair for cdf in (m._cdf_left, m._cdf)]
+        edges = np.union1d(np.concatenate(levels).clip(DEEPEST_LEVEL, 0.5), [DEEPEST_LEVEL, 0.5])
+        total += _squared_distance("_quantile", *pair, edges)
     return math.sqrt(total)
 
 
@@ -59,8 +55,7 @@ def mmd_squared(mu: MeasureLike, nu: MeasureLike) -> float:
     1.5
     """
     a, b = _centred(mu, nu)
-    edges = np.union1d(a._knots, b._knots)
-    return float(_integrate_square(lambda x: a._cdf(x) - b._cdf(x), edges, a, b).sum())
+    return _squared_distance("_cdf", a, b, np.union1d(a._knots, b._knots))
 
 
 def _centred(mu: MeasureLike, nu: MeasureLike) -> tuple[Measure, Measure]:
@@ -69,9 +64,12 @@ def _centred(mu: MeasureLike, nu: MeasureLike) -> tuple[Measure, Measure]:
     return (a._shifted(-origin), b._shifted(-origin)) if origin else (a, b)
 
 
-def _integrate_square(f: Integrand, edges: Array, a: Measure, b: Measure) -> Array:
+def _squared_distance(method: str, a: Measure, b: Measure, edges: Array) -> float:
+    def square(x: Array) -> Array:
+        return (getattr(a, method)(x) - getattr(b, method)(x)) ** 2
+
     if isinstance(a, PiecewiseUniform) and isinstance(b, PiecewiseUniform):
-        return gauss(lambda x: f(x) ** 2, edges[:-1], edges[1:], points=2)
+        return float(gauss(square, edges[:-1], edges[1:], points=2).sum())
     # Between nearly equal measures the integrand is mostly round-off, which is no failure.
     width = max(float(np.ptp(m._quantile(np.array([0.01, 0.99])))) for m in (a, b))
-    return adaptive(lambda x: f(x) ** 2, edges, negligible=(1e-8 * width) ** 2)
+    return float(adaptive(square, edges, negligible=(1e-8 * width) ** 2).sum())

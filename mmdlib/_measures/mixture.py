@@ -1,19 +1,20 @@
 """Weighted sums of measures."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mmdlib._measures.base import JUMP_SLACK, Measure
 from mmdlib._measures.convert import MeasureLike, as_measure
-from mmdlib._measures.roots import increasing_root
-from mmdlib._validation import EPS, Array, relative_weights
+from mmdlib._measures.sums import Parts, Sum
+from mmdlib._validation import relative_weights, require_same_index
 
 
-class Mixture(Measure):
+class Mixture(Sum):
     """A weighted sum of measures, which may mix atoms and densities.
+
+    Atoms and uniform parts are added exactly. Several smooth parts are added into one table,
+    as :func:`as_measure` describes, so a thousand Gaussians are as quick to use as two.
 
     Parameters
     ----------
@@ -29,7 +30,7 @@ class Mixture(Measure):
     (array([3.]), array([0.25]))
     """
 
-    _parts: tuple[tuple[float, Measure], ...]
+    _parts: Parts
 
     def __init__(self, components: Iterable[MeasureLike], weights: ArrayLike | None = None) -> None:
         if isinstance(components, str) or not isinstance(components, Iterable):
@@ -37,59 +38,20 @@ class Mixture(Measure):
         measures = [as_measure(c, name=f"components[{k}]") for k, c in enumerate(components)]
         if not measures:
             raise ValueError("components is empty; pass at least one measure.")
+        require_same_index(components, weights, "components")
         shares = relative_weights(weights, len(measures), "components")
-        parts = tuple(
-            (float(w), mu) for w, mu in zip(shares / shares.sum(), measures, strict=True) if w > 0
-        )
-        positions, owner = np.unique(
-            np.concatenate([mu._positions for _, mu in parts]), return_inverse=True
-        )
-        masses = np.bincount(owner, np.concatenate([w * mu._masses for w, mu in parts]))
-        self._set(
-            _parts=parts,
-            _positions=positions,
-            _masses=masses.astype(float),
-            _levels=np.append(0, np.cumsum(masses, dtype=np.longdouble)).astype(float),
-            _knots=np.unique(np.concatenate([mu._knots for _, mu in parts])),
-            _mean=sum(w * mu._mean for w, mu in parts),
-        )
+        pairs = zip((shares / shares.sum()).tolist(), measures, strict=True)
+        self._load(parts=tuple((w, mu) for w, mu in pairs if w > 0))
 
-    @cached_property
-    def _brackets(self) -> tuple[Array, Array]:
-        """The knots, extended into unbounded tails, and R⁺ at them."""
-        ends = [mu._quantile(np.array([1e-300, 1 - 2**-53])) for _, mu in self._parts]
-        knots = np.union1d(self._knots, ends)
-        knots = knots[np.isfinite(knots)]
-        return knots, np.maximum.accumulate(self._cdf(knots))
+    def _data(self) -> dict[str, Any]:
+        return {"parts": self._parts}
 
-    def _quantile(self, s: Array) -> Array:
-        knots, levels = self._brackets
-        end = np.minimum(levels.searchsorted(s * JUMP_SLACK), len(knots) - 1)
-        x = increasing_root(
-            lambda x: self._cdf_left(x) - s,
-            self._density,
-            knots[np.maximum(end - 1, 0)],
-            knots[end],
-            noise=2 * EPS * s,
-        )
-        lower, upper = self._support()
-        return np.select([s == 0, s == 1], [lower.min(), upper.max()], x)
+    def _load(self, **data: Any) -> None:
+        self._set(_parts=data["parts"])
+        Sum.__init__(self, self._parts)
 
-    def _continuous_cdf(self, x: Array) -> Array:
-        return np.asarray(sum(w * mu._continuous_cdf(x) for w, mu in self._parts))
-
-    def _density(self, x: Array) -> Array:
-        return np.asarray(sum(w * mu._density(x) for w, mu in self._parts))
-
-    def _potential(self, x: Array) -> Array:
-        return np.asarray(sum(w * mu._potential(x) for w, mu in self._parts))
-
-    def _support(self) -> tuple[Array, Array]:
-        lower, upper = zip(*(mu._support() for _, mu in self._parts), strict=True)
-        return np.concatenate(lower), np.concatenate(upper)
-
-    def _shifted(self, offset: float) -> Measure:
-        return Mixture([mu._shifted(offset) for _, mu in self._parts], [w for w, _ in self._parts])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._load(parts=state["_parts"])
 
     def __repr__(self) -> str:
         if len(self._parts) > 6:

@@ -1,15 +1,13 @@
 """Measures whose CDF is piecewise linear with jumps. Everything about them is exact."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmdlib._measures.base import JUMP_SLACK, Measure
-from mmdlib._validation import Array, column, number, relative_weights
-
-
-def _running_total(values: Array) -> Array:
-    """Cumulative sums from zero, in extended precision where the platform has it."""
-    return np.concatenate([[0], np.cumsum(values, dtype=np.longdouble)])
+from mmdlib._measures.quadrature import running_total
+from mmdlib._validation import Array, column, number, relative_weights, require_same_index
 
 
 class PiecewiseUniform(Measure):
@@ -18,7 +16,9 @@ class PiecewiseUniform(Measure):
     Knots must not decrease; equal ones are merged. Masses are normalised.
     """
 
-    _jumps: Array
+    _stored_as = "piecewise uniform"
+
+    _jumps: Array  # these two are not normalised, so that a copy rounds as the original does
     _spans: Array
     _spread: Array  # continuous mass to the left of each knot
     _slopes: Array  # density to the left of each knot, and to the right of the last
@@ -26,7 +26,7 @@ class PiecewiseUniform(Measure):
     _graph: Array  # R⁻ and R⁺ at each knot, interleaved
     _areas: Array  # integral of the CDF up to each knot
 
-    def __init__(self, knots: Array, jumps: Array, spans: Array) -> None:
+    def __init__(self, knots: Array, jumps: Array, spans: Array, cut_short: bool = False) -> None:
         padded = np.concatenate([[0], spans, [0]])
         needed = np.flatnonzero((jumps > 0) | (padded[:-1] > 0) | (padded[1:] > 0))
         knots, jumps, spans = knots[needed], jumps[needed], spans[needed[:-1]]
@@ -35,27 +35,37 @@ class PiecewiseUniform(Measure):
         jumps = np.add.reduceat(jumps + np.append(spans * ~apart, 0), first)
         knots, spans = knots[first], spans[apart]
 
-        on_atoms, spread = _running_total(jumps), _running_total(spans)
+        on_atoms, spread = running_total(jumps), running_total(spans)
         total = on_atoms[-1] + spread[-1]
         graph = np.column_stack([on_atoms[:-1] + spread, on_atoms[1:] + spread]).ravel()
-        graph = (graph / total).astype(float)
+        graph = graph / total
         widths, is_atom = np.diff(knots), jumps > 0
-        areas = _running_total(widths * (graph[1:-1:2] + graph[2::2]) / 2).astype(float)
-        jumps, spans = jumps / float(total), spans / float(total)
+        areas = running_total(widths * (graph[1:-1:2] + graph[2::2]) / 2)
         self._set(
             _knots=knots,
             _jumps=jumps,
             _spans=spans,
             _positions=knots[is_atom],
-            _masses=jumps[is_atom],
-            _levels=(on_atoms[np.append(True, is_atom)] / total).astype(float),
-            _spread=(spread / total).astype(float),
-            _slopes=np.concatenate([[0], spans / widths, [0]]),
+            _masses=jumps[is_atom] / total,
+            _levels=on_atoms[np.append(True, is_atom)] / total,
+            _spread=spread / total,
+            _slopes=np.concatenate([[0], spans / total / widths, [0]]),
             _borders=np.append(knots[:-1], np.nextafter(knots[-1], np.inf)),
             _graph=graph,
             _areas=areas,
+            _cut_short=cut_short,
             _mean=float(knots[-1] - areas[-1]),
         )
+
+    def _data(self) -> dict[str, Any]:
+        masses = {"jumps": self._jumps, "spans": self._spans}
+        return {"knots": self._knots, **masses, "cut_short": self._cut_short}
+
+    def _load(self, **data: Any) -> None:
+        PiecewiseUniform.__init__(self, **data)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._load(knots=state["_knots"], jumps=state["_jumps"], spans=state["_spans"])
 
     def _quantile(self, s: Array) -> Array:
         end = np.maximum(self._graph.searchsorted(s * JUMP_SLACK), 1)
@@ -86,7 +96,11 @@ class PiecewiseUniform(Measure):
         return self._knots[np.append(0, gap + 1)], self._knots[np.append(gap, -1)]
 
     def _shifted(self, offset: float) -> Measure:
-        return PiecewiseUniform(self._knots + offset, self._jumps, self._spans)
+        return PiecewiseUniform(self._knots + offset, self._jumps, self._spans, self._cut_short)
+
+    def _reflected(self) -> Measure:
+        jumps, spans = self._jumps[::-1], self._spans[::-1]
+        return PiecewiseUniform(-self._knots[::-1], jumps, spans, self._cut_short)
 
     def __repr__(self) -> str:
         atoms, mass = len(self._positions), self._levels[-1]
@@ -145,6 +159,7 @@ class Discrete(PiecewiseUniform):
         Positions, in any order. Equal points are merged.
     weights : array_like, optional
         Masses or counts, which are normalised. All equal by default.
+        If both arguments come from pandas, their indexes must be the same.
 
     Examples
     --------
@@ -153,6 +168,7 @@ class Discrete(PiecewiseUniform):
     """
 
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
+        require_same_index(points, weights, "points")
         points = column(points, "points")
         masses = relative_weights(weights, len(points), "points")
         order = np.argsort(points)

@@ -1,7 +1,8 @@
-"""Gauss–Legendre quadrature over many panels at once."""
+"""Sums, and Gauss–Legendre quadrature over many panels at once."""
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -9,10 +10,20 @@ from mmdlib._validation import Array
 
 Integrand = Callable[[Array], Array]
 
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
+
+
+def running_total(values: Array) -> Array:
+    """Cumulative sums from zero, with the round-off of each addition added back."""
+    sums = np.append(0, np.cumsum(values))
+    added = np.diff(sums)
+    sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (values - added))
+    return sums
+
 
 def gauss(f: Integrand, left: Array, right: Array, points: int) -> Array:
     """The integral over each panel, exact for polynomials of degree below 2 · `points`."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
+    nodes, weights = _gauss_rule(points)
     half = (right - left) / 2
     return half * sum(w * f(left + half * (1 + x)) for x, w in zip(nodes, weights, strict=True))
 
@@ -34,9 +45,6 @@ def adaptive(f: Integrand, edges: Array, negligible: float = 0.0) -> Array:
         coarse, owner = np.append(halves[0][rough], halves[1][rough]), np.tile(owner[rough], 2)
     doubt = np.abs(change[rough]).sum()
     if doubt > max(1e-7 * total, negligible):
-        warnings.warn(
-            f"An integral settled only to a relative error of {doubt / total:.0e}.",
-            RuntimeWarning,
-            stacklevel=3,
-        )
+        message = "An integral did not settle, so the distance may be inaccurate."
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
     return result
