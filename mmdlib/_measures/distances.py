@@ -33,13 +33,11 @@ def wasserstein(mu: MeasureLike, nu: MeasureLike) -> float:
     if a._cut_short or b._cut_short:
         message = "A tail is too heavy to integrate fully, so W₂ is inaccurate; truncate it."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    total = 0.0
     # Each half is measured from its own end, where floats are dense enough for a heavy tail.
-    for pair in ((a, b), (a._reflected(), b._reflected())):
-        levels = [cdf(m._breaks()) for m in pair for cdf in (m._cdf_left, m._cdf)]
-        edges = np.union1d(np.concatenate(levels).clip(DEEPEST_LEVEL, 0.5), [DEEPEST_LEVEL, 0.5])
-        total += _squared_distance("_quantile", *pair, edges)
-    return math.sqrt(total)
+    lower = _lower_half(a, b)
+    a = a._reflected()  # one at a time, to free the memory of large samples
+    b = b._reflected()
+    return math.sqrt(lower + _lower_half(a, b))
 
 
 def mmd_squared(mu: MeasureLike, nu: MeasureLike) -> float:
@@ -62,6 +60,12 @@ def _centred(mu: MeasureLike, nu: MeasureLike) -> tuple[Measure, Measure]:
     a, b = as_measure(mu, name="mu"), as_measure(nu, name="nu")
     origin = common_origin(a._knots, b._knots)
     return (a._shifted(-origin), b._shifted(-origin)) if origin else (a, b)
+
+
+def _lower_half(a: Measure, b: Measure) -> float:
+    levels = np.concatenate([cdf(m._breaks()) for m in (a, b) for cdf in (m._cdf_left, m._cdf)])
+    edges = np.union1d(levels[(levels > DEEPEST_LEVEL) & (levels < 0.5)], [DEEPEST_LEVEL, 0.5])
+    return _squared_distance("_quantile", a, b, edges)
 
 
 def _squared_distance(method: str, a: Measure, b: Measure, edges: Array) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mmdlib._validation import EPS, Array
+from mmdlib._validation import EPS, Array, Mask
 
 TERMS = 12  # fewer need many more panels, and more make each evaluation slower
 NEGLIGIBLE_MASS = 1e-30
@@ -33,7 +33,7 @@ class Formulas:
     centre: float
     spread: float
 
-    def is_negligible(self, mass: Array, x: Array) -> Array:
+    def is_negligible(self, mass: Array, x: Array) -> Mask:
         return (mass < NEGLIGIBLE_MASS) & (self.moment(mass, x) < NEGLIGIBLE_MOMENT)
 
     def moment(self, mass: Array, x: Array) -> Array:
@@ -49,7 +49,7 @@ def fit(law: Formulas, seeds: Array, from_cdf: bool = False) -> tuple[Array, Arr
     """
     left, right = seeds[:-1], seeds[1:]
     parent_error, stalls = np.full(len(left), np.inf), np.zeros(len(left))
-    finished = []
+    finished, crowding = [], 0.0
     while len(left):
         if len(left) > len(seeds) + MAX_NEW_PANELS:
             return None
@@ -71,7 +71,10 @@ def fit(law: Formulas, seeds: Array, from_cdf: bool = False) -> tuple[Array, Arr
         stalled = ~done & (relative > parent_error / 4)
         stalls = (stalls + 1) * (stalled & np.roll(stalled, len(left) // 2))
         done |= (stalls >= 2) & tame & (relative < 1e-7)
-        done |= (stalls >= 5) & (law.moment(error, left) < 1e-11)
+        # Noise in a tail can be as large as the density. It shows in ever more panels.
+        crowding = max(crowding, len(left) / (32 + 4 * len(seeds)))
+        if crowding > 1:
+            done |= stalled & (law.moment(error, left) < min(1e-14 * crowding**6, 1e-10))
 
         blurred = narrow | (fits & (noise > 64 * EPS))
         doubt = np.where(blurred, np.where(fits, noise, high + 1), 0)

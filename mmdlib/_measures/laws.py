@@ -99,6 +99,9 @@ def _from_distribution(law: Any, name: str) -> Measure:
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         if {"rv_discrete", "DiscreteDistribution"} & {k.__name__ for k in type(family).__mro__}:
             return _from_lattice(law, offset, name)
+        # The density of a stable law is too slow and too rough to show this in its tails.
+        if label == "levy_stable" and law.var() == np.inf:
+            raise ValueError(f"{name} {NO_VARIANCE}")
         # Von Mises repeats along the line; SciPy's quantiles and samples use one turn.
         ends = (-np.pi, np.pi) if label == "vonmises" else law.support()
         edges, series, cut_short = _tabulate(law, float(ends[0]), float(ends[1]), name)
@@ -121,7 +124,7 @@ def _tabulate(law: Any, lower: float, upper: float, name: str) -> tuple[Array, A
     bulk = inverse(np.array([0.02, 0.5, 0.98]))
     bulk = bulk[np.abs(bulk) <= LARGEST]
     bulk = np.unique(np.clip(bulk if len(bulk) else 0, lower, upper))
-    centre, spread = bulk[len(bulk) // 2], np.ptp(bulk) or max(1e-15 * abs(bulk[0]), 1e-15)
+    centre, spread = bulk[len(bulk) // 2], float(np.ptp(bulk) or 1e-15 * (1 + abs(bulk[0])))
     formulas = Formulas(_guarded(law.pdf), _guarded(law.cdf), centre, spread)
     for from_cdf in (False, True):
         left, lost_left = _tail(formulas, bulk[0], lower, -1, from_cdf)
@@ -166,7 +169,9 @@ def _tail(
         else:
             density = law.density(x)
             mass = density * np.abs(x - law.centre)
-            trusted = (density > 1e-290) & (mass < 1e3) & ~law.is_negligible(mass, x)
+            trusted = (density > 1e-290) & ~law.is_negligible(mass, x)
+        before = np.concatenate([[1], masses, mass])[-len(x) - 1 : -1]
+        trusted &= (mass < before) | (before > 1e-10)  # or the formula has sunk into round-off
         masses = np.append(masses, mass[np.logical_and.accumulate(trusted)])
         if not trusted.all():
             break
@@ -174,7 +179,7 @@ def _tail(
     lost = 0.0
     # A tail like a power loses a geometric series. One that ends at a cliff loses nothing.
     if len(masses) > 8 and masses[-1] < 1e-7:
-        ratio = (moments[-1] / moments[-3]) ** 0.5
+        ratio = (moments[-2] / moments[-4]) ** 0.5
         lost = moments[-1] / moments.sum() * ratio / (1 - ratio) if ratio < 0.999 else np.inf
     return rungs[: len(masses) + 1], lost
 

@@ -51,6 +51,7 @@ class Mixture(Sum):
         Sum.__init__(self, self._parts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({key: state[key] for key in state.keys() - {"_brackets"}})
         self._load(parts=state["_parts"])
 
     def __repr__(self) -> str:

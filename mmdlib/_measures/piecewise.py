@@ -65,6 +65,7 @@ class PiecewiseUniform(Measure):
         PiecewiseUniform.__init__(self, **data)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
         self._load(knots=state["_knots"], jumps=state["_jumps"], spans=state["_spans"])
 
     def _quantile(self, s: Array) -> Array:

@@ -33,6 +33,7 @@ class Gaussian(Atomless):
         return {"mean": self._mean, "std": self._std}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
         self._load(mean=state["_mean"], std=state["_std"])
 
     def _quantile(self, s: Array) -> Array:

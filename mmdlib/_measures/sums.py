@@ -192,8 +192,9 @@ def _fit_sum(terms: list[_Term]) -> tuple[Array, Array]:
 
     seeds = np.unique(np.concatenate([term.seeds for term in terms]))
     heaviest = max(terms, key=lambda term: term.weight)
-    bulk = heaviest.seeds[heaviest.cdf(heaviest.seeds).searchsorted([0.1, 0.9]) - [1, 0]]
-    law = Formulas(lambda x: total(x, False), lambda x: total(x, True), bulk.mean(), np.ptp(bulk))
+    first, last = heaviest.cdf(heaviest.seeds).searchsorted([0.1, 0.9])
+    low, high = heaviest.seeds.take([first - 1, last], mode="clip").tolist()
+    law = Formulas(lambda x: total(x, False), lambda x: total(x, True), low, high - low)
     with np.errstate(all="ignore"):
         table = fit(law, seeds) or fit(law, seeds, from_cdf=True)
     if table is None:
