@@ -18,6 +18,7 @@ from mmdlib._measures.sums import Sum, kernel_estimate
 from mmdlib._validation import LARGEST, Array, column
 
 MAX_LATTICE_POINTS = 2**23
+MANY_ATOMS = 2**16  # on each side of the mean; from here on, atoms in the tail may be merged
 MAX_LOST_VARIANCE = 1e-6  # the share that may go with a cut tail before `wasserstein` warns
 MAX_DOUBLINGS = 480  # of the distance from the bulk, so that its square is a float
 NO_VARIANCE = "has no finite second moment, which W₂ needs; truncate it."
@@ -194,18 +195,33 @@ def _with_gaps(edges: Array, masses: Array, ends: tuple[float, float]) -> Array:
 
 def _from_lattice(law: Any, offset: float, name: str) -> Measure:
     bounded = np.isfinite(law.support()).all()
-    if not bounded and not 0 <= (law.var() if hasattr(law, "var") else law.variance()) < np.inf:
+    variance = law.var() if hasattr(law, "var") else law.variance()
+    if not bounded and not 0 <= variance < np.inf:
         raise ValueError(f"{name} {NO_VARIANCE}")
     centre, reach = np.round(law.mean()), 32
-    while 2 * reach <= MAX_LATTICE_POINTS:
-        steps = np.arange(-reach, reach + 1)
+    while True:
+        steps = np.arange(-reach, reach + 1.0)
         masses = np.nan_to_num(law.pmf(centre + steps))
-        outer, moments = np.abs(steps) > reach / 2, masses * steps**2
-        cut_short = bool(moments[outer].sum() > MAX_LOST_VARIANCE * moments.sum())
+        outer = np.abs(steps) > reach / 2
+        # SciPy's masses lose digits as the counts grow.
+        complete = abs(masses.sum() - 1) < 1e-8 + 1e-14 * min(abs(centre), 1e9)
+        if complete and masses[outer].sum() < (1e-16 if reach < MANY_ATOMS else 1e-10):
+            break
         reach *= 2
-        complete = abs(masses.sum() - 1) < 1e-8 and masses[outer].sum() < 1e-16
-        if complete and (not cut_short or 2 * reach > MAX_LATTICE_POINTS):
-            measure = Discrete(centre + steps + offset, masses)
-            measure._set(_cut_short=cut_short)
-            return measure
-    raise ValueError(f"{name} has more than {MAX_LATTICE_POINTS:,} atoms; pass samples of it.")
+        if 2 * reach > MAX_LATTICE_POINTS:
+            raise ValueError(
+                f"{name} has more than {MAX_LATTICE_POINTS:,} atoms; pass samples of it."
+            )
+    if masses[outer] @ steps[outer] ** 2 <= 1e-14 * (masses @ steps**2):
+        return Discrete(centre + steps + offset, masses)
+
+    # In a heavy tail, the middle atom of each run stands for the run. That keeps the variance.
+    lengths = 2 * np.floor(reach * 1.01 ** np.arange(2500) / 200) + 1
+    middles = reach + lengths.cumsum() - (lengths - 1) / 2
+    far = np.append(-middles, middles)
+    steps = np.append(steps, far)
+    masses = np.append(masses, np.nan_to_num(law.pmf(centre + far)) * np.tile(lengths, 2))
+    measure = Discrete(centre + steps + offset, masses)
+    kept = measure._masses @ (measure._positions - offset - law.mean()) ** 2
+    measure._set(_cut_short=bool(abs(kept - variance) > MAX_LOST_VARIANCE * variance))
+    return measure
