@@ -2,6 +2,7 @@
 
 An independent companion to Duong, Rux, Stein and Steidl, *Wasserstein Gradient Flows of MMD
 Functionals with Distance Kernels under Sobolev Regularization*. Start with :func:`solve`.
+For point clouds in several dimensions there is :func:`sliced_flow`.
 """
 
 from mmdlib import reference
@@ -18,6 +19,8 @@ from mmdlib._measures.smooth import Gaussian
 from mmdlib._measures.tabulate import from_quantile
 from mmdlib._pickling import restore
 from mmdlib._player import Player
+from mmdlib._sliced.flow import SlicedFlow
+from mmdlib._sliced.solve import sliced_flow
 from mmdlib._solve import solve
 from mmdlib._solver.step import Stats
 
@@ -33,6 +36,7 @@ __all__ = [
     "Measure",
     "Mixture",
     "Player",
+    "SlicedFlow",
     "Stats",
     "Uniform",
     "as_measure",
@@ -45,6 +49,7 @@ __all__ = [
     "reference",
     "restore",
     "seminorm_squared",
+    "sliced_flow",
     "solve",
     "wasserstein",
 ]

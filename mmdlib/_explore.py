@@ -147,16 +147,15 @@ class _Panel:
         self.draw()
 
     def draw(self, _change: Any = None) -> None:
-        from mmdlib._views.svg import asset, picture, shapes
+        from mmdlib._views.svg import asset, picture
 
         scene, frame = self.scene, self.frame.value
         style = f"<style>{asset('player.css')}</style>"
         if scene is None:  # an old picture would pass for the answer to the new choice
             self.picture.value = style
             return
-        layers = [(layer, shapes(scene, layer.measures[frame])) for layer in scene.layers]
         title = f'<div class="mmd-title">t = {scene.times[frame]:.3g}</div>'
-        self.picture.value = style + _view(title + picture(scene, layers))
+        self.picture.value = style + _view(title + picture(scene, scene.layers, frame))
 
 
 def _view(content: str) -> str:

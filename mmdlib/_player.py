@@ -6,15 +6,19 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mmdlib._flow import Flow, flow_labels
+from mmdlib._sliced.flow import SlicedFlow
+from mmdlib._sliced.solve import sliced_flow
 from mmdlib._solve import solve
-from mmdlib._validation import number
+from mmdlib._validation import Array, number
 from mmdlib._views.scene import LEVELS, Scene, evenly_chosen
 
 MAX_FRAMES = 121
+MAX_CLOUD_FRAMES = 61
 MAX_FLOWS = 12
 MAX_DRAWINGS = 500  # over all flows and the unregularised one
 FILM_BYTES = 330_000
@@ -25,10 +29,12 @@ class Player:
 
     A player shows itself as the last line of a notebook cell. Its frames are the flow's
     stored times. To stay under 400 kB it shows at most 121 of them, and fewer for many flows.
+    A flow in the plane is shown beside the unregularised one, in at most 61 frames; of a large
+    cloud the page holds a random part, and says so.
 
     Parameters
     ----------
-    flows : Flow or sequence of Flow
+    flows : Flow, SlicedFlow with d = 2, or a sequence of either
         Up to twelve flows that share their start, target, kernel and times. A second slider
         chooses among them.
     labels : sequence of str, optional
@@ -55,7 +61,7 @@ class Player:
 
     def __init__(
         self,
-        flows: Flow | Sequence[Flow],
+        flows: Flow | SlicedFlow | Sequence[Flow] | Sequence[SlicedFlow],
         *,
         labels: Sequence[str] | None = None,
         title: str = "",
@@ -65,36 +71,46 @@ class Player:
         opens_at: float | None = None,
         mark: str | None = None,
     ) -> None:
-        flows = _comparable(flows)
-        names = flow_labels(flows, labels)
-        first = flows[0]
-        times = evenly_chosen(first.t, min(MAX_FRAMES, MAX_DRAWINGS // (len(flows) + 1)))
+        listed = _comparable(flows)
+        names, first = flow_labels(listed, labels), listed[0]
+        self._is_cloud = isinstance(first, SlicedFlow)
+        if self._is_cloud and (density_max is not None or mark is not None):
+            raise ValueError("density_max and mark are for flows on the line; leave them out.")
+        most = MAX_CLOUD_FRAMES if self._is_cloud else MAX_FRAMES
+        times = evenly_chosen(first.t, min(most, MAX_DRAWINGS // (len(listed) + 1)))
         self._opening = len(times) // 3  # at t = 0 all flows look alike
         if opens_at is not None:
             wanted = first.t[np.abs(first.t - number(opens_at, "opens_at", least=0)).argmin()]
             self._opening = int(np.abs(times - wanted).argmin())
             times[self._opening] = wanted  # it may be one of the times that were left out
         self._title, self._seconds = str(title), number(seconds, "seconds", above=0)
-        self._choices = [f._layer(times, name) for f, name in zip(flows, names, strict=True)]
-        self._varies = "λ" if labels is None and len({f.sigma for f in flows}) == 1 else "flow"
+        self._choices = [f._layer(times, name) for f, name in zip(listed, names, strict=True)]
+        self._varies = "λ" if labels is None and len({f.sigma for f in listed}) == 1 else "flow"
         self._baseline = []
-        if compare and any(flow.lam > 0 for flow in flows):
-            n = min(len(first.s), 1000)
-            plain = solve(first.start, first.target, times, kernel=first.kernel, n=n, tol=1e-4)
-            self._baseline = [plain._layer(times, "λ = 0", dashed=True)]
-        self._scene = Scene(
-            times, self._baseline + self._choices, first.start, first.target, density_max, mark
+        if compare and any(flow.lam > 0 for flow in listed):
+            self._baseline = [_unregularised(first, times)._layer(times, "λ = 0", dashed=True)]
+        layers = self._baseline + self._choices
+        self._scene: Any = (
+            first._scene(times, layers)
+            if self._is_cloud
+            else Scene(times, layers, first.start, first.target, density_max, mark)
         )
+
+    def _painters(self) -> tuple[Any, Any]:
+        """The modules that draw this scene as SVG, and with Matplotlib."""
+        from mmdlib._views import clouds, figures, svg
+
+        return (clouds, clouds) if self._is_cloud else (svg, figures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a page that stands alone (``.html``), or a looping ``.gif`` of a single flow."""
         file = Path(path)
         if file.suffix.lower() == ".gif":
-            from mmdlib._views.figures import film_frames, save_gif
+            from mmdlib._views.figures import save_gif
 
             if len(self._choices) > 1:
                 raise ValueError("A GIF has no slider; make a Player of one flow to save one.")
-            lay_out = partial(film_frames, scene=self._scene)
+            lay_out = partial(self._painters()[1].film_frames, scene=self._scene)
             save_gif(lay_out, self._scene.times, file, self._title, self._seconds)
         elif file.suffix.lower() in (".html", ".htm"):
             file.write_text(
@@ -110,11 +126,10 @@ class Player:
 
     def _film(self) -> str:
         """All frames as JSON, drawn as finely as the limit on size allows."""
-        from mmdlib._views.svg import shapes
-
+        frame, count = self._painters()[0].frame, len(self._scene.times)
         for coarseness in (1, 2, 4, 8, 16, 32, 64, 128):
             frames = [
-                [shapes(self._scene, mu, coarseness) for mu in layer.measures]
+                [frame(self._scene, layer, k, coarseness) for k in range(count)]
                 for layer in self._scene.layers
             ]
             film = {
@@ -134,7 +149,7 @@ class Player:
         return text
 
     def _repr_html_(self) -> str:
-        from mmdlib._views.svg import asset, picture, shapes
+        from mmdlib._views.svg import asset
 
         def control(lead: str, name: str, count: int, value: int) -> str:
             return (
@@ -144,7 +159,7 @@ class Player:
 
         frame, choice = self._opening, len(self._choices) // 2
         shown = [*self._baseline, self._choices[choice]]
-        body = picture(self._scene, [(x, shapes(self._scene, x.measures[frame])) for x in shown])
+        body = self._painters()[0].picture(self._scene, shown, frame)
         body += control(
             '<button type="button">Play</button>', "time", len(self._scene.times), frame
         )
@@ -161,32 +176,47 @@ class Player:
 
     def _repr_png_(self) -> bytes:
         """Four still frames, for print."""
-        from mmdlib._views.figures import still
-
         scene, shown = self._scene, [*self._baseline, self._choices[len(self._choices) // 2]]
         frames = np.unique(
             np.round(np.array([0.08, 0.25, 0.55, 1]) * (len(scene.times) - 1)).astype(int)
         )
-        return still(scene.excerpt(shown, frames))
+        return self._painters()[1].still(scene.excerpt(shown, frames))
 
     def __repr__(self) -> str:
         labels = "; ".join(layer.label for layer in self._choices)
         return f"<Player of {len(self._scene.times)} frames: {labels}>"
 
 
-def _comparable(flows: Flow | Sequence[Flow]) -> list[Flow]:
+def _comparable(flows: Any) -> list[Any]:
     listed = list(flows) if isinstance(flows, Iterable) else [flows]
-    if not all(isinstance(flow, Flow) for flow in listed):
-        raise TypeError("flows must be a Flow or a list of them; get one from solve.")
+    if not any(all(isinstance(flow, kind) for flow in listed) for kind in (Flow, SlicedFlow)):
+        raise TypeError(
+            "flows must be a Flow or a list of them; get one from solve. Results of sliced_flow "
+            "will do too, but not both kinds at once."
+        )
     if not 1 <= len(listed) <= MAX_FLOWS:
         raise ValueError(f"flows must hold between 1 and {MAX_FLOWS} flows, got {len(listed)}.")
-    settings = {
-        (
-            f.kernel,
-            np.concatenate([f.t, f.start.quantile(LEVELS), f.target.quantile(LEVELS)]).tobytes(),
-        )
-        for f in listed
-    }
-    if len(settings) > 1:
+    if len({_setting(flow) for flow in listed}) > 1:
         raise ValueError("flows differ in start, target, kernel or times; make a Player for each.")
     return listed
+
+
+def _setting(flow: Flow | SlicedFlow) -> tuple[str | bytes, ...]:
+    if isinstance(flow, Flow):
+        ends = flow.start.quantile(LEVELS), flow.target.quantile(LEVELS)
+        return flow.kernel, np.concatenate([flow.t, *ends]).tobytes()
+    if flow.x.shape[2] != 2:
+        raise ValueError(
+            f"A Player shows clouds in the plane, but this one has d = {flow.x.shape[2]}; "
+            "use flow.plot()."
+        )
+    return flow.t.tobytes(), flow.start.tobytes(), flow.target.tobytes()
+
+
+def _unregularised(flow: Flow | SlicedFlow, times: Array) -> Any:
+    if isinstance(flow, Flow):
+        n = min(len(flow.s), 1000)
+        return solve(flow.start, flow.target, times, kernel=flow.kernel, n=n, tol=1e-4)
+    return sliced_flow(
+        flow.start, flow.target, times, tau=flow.tau, directions=flow.directions, seed=flow.seed
+    )

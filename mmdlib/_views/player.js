@@ -1,5 +1,13 @@
 // Swaps precomputed paths into the SVG of an <mmd-player>.
 if (!customElements.get("mmd-player")) {
+  const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+  // A cloud has three characters for each point: nine bits for its column, and nine for its row.
+  const dots = (text) => text.replace(/.../g, (point) => {
+    const bits = [...point].reduce((sum, digit) => 64 * sum + BASE64.indexOf(digit), 0);
+    return `M${bits >> 9} ${bits & 511}h0`;
+  });
+
   customElements.define("mmd-player", class extends HTMLElement {
     connectedCallback() {
       // While a page is being parsed, an element is connected before its children exist.
@@ -49,12 +57,13 @@ if (!customElements.get("mmd-player")) {
       this.show("solid", flow.frames[frame]);
       if (this.film.baseline) this.show("dashed", this.film.baseline[frame]);
       this.querySelectorAll(".mmd-solid").forEach((part) => { part.style.color = flow.colour; });
-      this.querySelector(".mmd-key span").textContent = flow.label;
+      this.querySelector(".mmd-key .mmd-solid + span").textContent = flow.label;
       this.announce(this.time, this.film.times[frame]);
       if (this.choice) this.announce(this.choice, flow.label);
     }
 
-    show(role, shapes) {
+    show(role, frame) {
+      const shapes = typeof frame === "string" ? [dots(frame)] : frame;
       this.querySelectorAll(`g.mmd-${role} path`).forEach((path, k) => path.setAttribute("d", shapes[k]));
     }
 

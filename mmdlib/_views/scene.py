@@ -15,6 +15,8 @@ LEVELS = midpoints(1000)
 PIXELS = 600
 # Atoms stand on a shelf above the densities, where no horn runs through them.
 DENSITY_TOP, SHELF = 0.6, 0.68
+ASPECTS = 0.55, 1.0  # the height of a panel of points, over its width
+LIKE_SCALES = 20  # within this ratio of extents, both axes get the same scale
 
 
 @dataclass
@@ -142,3 +144,51 @@ def _fitting_height(profiles: list[Profile]) -> float:
     typical = np.median([height for height in bulk if height > 0] or [0])
     highest = max(p.y.max(initial=0) for p in profiles)
     return float(min(max(2.5 * typical, 1.25 * bulk[0]), 1.25 * highest))
+
+
+@dataclass
+class Cloud:
+    """One flow, as an array of points for each frame."""
+
+    label: str
+    points: list[Array]
+    regularised: bool
+    dashed: bool
+
+    @property
+    def colour(self) -> str:
+        return style.flow_colour(self.regularised, self.dashed)
+
+
+class CloudScene:
+    """Clouds and their target, seen in two of their columns, in one window for all frames.
+
+    A single column is seen as a quantile function.
+    """
+
+    def __init__(
+        self, times: Array, layers: list[Cloud], target: Array, columns: list[int], names: list[str]
+    ) -> None:
+        def seen(x: Array) -> Array:
+            if len(columns) == 2:
+                return x[:, columns]
+            return np.column_stack([midpoints(len(x)), np.sort(x[:, 0])])
+
+        self.times, self.target = times, seen(target)
+        self.layers = [replace(x, points=[seen(p) for p in x.points]) for x in layers]
+        self.names = [names[k] for k in columns] if len(columns) == 2 else ["s", "quantile"]
+        clouds = [self.target, *(p for layer in self.layers for p in layer.points)]
+        corners = np.vstack([[p.min(axis=0), p.max(axis=0)] for p in clouds])
+        window = np.array([padded_range(values) for values in corners.T])
+        sides = np.ptp(window, axis=1)
+        self.aspect = float(np.clip(sides[1] / sides[0], *ASPECTS))
+        if len(columns) == 2 and sides.max() < LIKE_SCALES * sides.min():
+            sides = np.maximum(sides, sides[::-1] * [1 / self.aspect, self.aspect])
+        self.window = window.mean(axis=1, keepdims=True) + np.outer(sides, [-0.5, 0.5])
+
+    def excerpt(self, layers: list[Cloud], frames: Indices) -> "CloudScene":
+        """Some of the layers at some of the frames, in the same window."""
+        part = copy(self)
+        part.times = self.times[frames]
+        part.layers = [replace(x, points=[x.points[k] for k in frames]) for x in layers]
+        return part

@@ -45,43 +45,46 @@ def shapes(scene: Scene, mu: Measure, coarseness: int = 1) -> Shapes:
     ]
 
 
-def picture(scene: Scene, layers: list[tuple[Layer, Shapes]]) -> str:
-    """The legend and both panels, showing the target and these layers."""
-    drawn = [("target", style.TARGET, "target", shapes(scene, scene.target))]
-    drawn += [("dashed" if x.dashed else "solid", x.colour, x.label, paths) for x, paths in layers]
+def frame(scene: Scene, layer: Layer, k: int, coarseness: int = 1) -> Shapes:
+    return shapes(scene, layer.measures[k], coarseness)
 
-    def region(top: float, height: float, **parts: int) -> str:
+
+def picture(scene: Scene, layers: list[Layer], k: int) -> str:
+    """The legend and both panels, showing the target and frame k of these layers."""
+    drawn = [("target", style.TARGET, "target", shapes(scene, scene.target))]
+    drawn += [
+        ("dashed" if x.dashed else "solid", x.colour, x.label, frame(scene, x, k)) for x in layers
+    ]
+
+    def band(top: float, height: float, **parts: int) -> str:
         groups = (
-            group(role, colour, {name: paths[k] for name, k in parts.items()})
+            group(role, colour, {name: paths[place] for name, place in parts.items()})
             for role, colour, _, paths in drawn
         )
-        return (
-            f'<svg x="{LEFT}" y="{top:.1f}" width="{WIDTH}" height="{height:.1f}" '
-            f'viewBox="0 0 {UNITS} {UNITS}" preserveAspectRatio="none">{"".join(groups)}</svg>'
-        )
+        return region("".join(groups), top, height)
 
     tall, short = HEIGHT * scene.density_top, HEIGHT * (1 - scene.shelf)
     ceiling = TOP + HEIGHT - tall
-    density = _axis("bottom", "x", *scene.limits)
+    density = axis("bottom", "x", *scene.limits)
     if scene.density_max:
-        density += _axis("left", scene.density_label, 0, scene.density_max, ceiling, tall)
+        density += axis("left", scene.density_label, 0, scene.density_max, ceiling, tall)
     if scene.mass_max:
         side = "right" if scene.density_max else "left"
-        density += _axis(side, "mass of atom", 0, scene.mass_max, TOP, short)
+        density += axis(side, "mass of atom", 0, scene.mass_max, TOP, short)
         density += f'<path class="mmd-axis" d="M{LEFT} {TOP + short:.1f}h{WIDTH}"/>'
-    density += region(ceiling, tall, area=0) + region(ceiling - 7, 7, tips=1)
+    density += band(ceiling, tall, area=0) + band(ceiling - 7, 7, tips=1)
     density += (
-        f'<g class="{"mmd-many" * scene.many_stems}">{region(TOP, short, stems=2, heads=3)}</g>'
+        f'<g class="{"mmd-many" * scene.many_stems}">{band(TOP, short, stems=2, heads=3)}</g>'
     )
-    quantile = _axis("bottom", "s", 0, 1) + _axis("left", "quantile", *scene.limits)
-    quantile += region(TOP, HEIGHT, curve=4, mark=5)
+    quantile = axis("bottom", "s", 0, 1) + axis("left", "quantile", *scene.limits)
+    quantile += band(TOP, HEIGHT, curve=4, mark=5)
     keys = [(role, colour, label) for role, colour, label, _ in reversed(drawn)]
     if scene.mark is not None:
         keys.append(("mark", "inherit", scene.mark))
     return (
         f'{legend(keys)}<div class="mmd-panels">'
-        + _panel("Density and atoms of the flow and its target", density)
-        + _panel("Quantile functions of the flow and its target", quantile)
+        + panel("Density and atoms of the flow and its target", density)
+        + panel("Quantile functions of the flow and its target", quantile)
         + "</div>"
     )
 
@@ -114,46 +117,61 @@ def _polyline(x: Array, y: Array) -> str:
     return f"M{points[0, 0]} {points[0, 1]}l{moves or '0 0'}"
 
 
-def _panel(description: str, content: str) -> str:
-    return f'<svg viewBox="0 0 340 242" role="img" aria-label="{description}">{content}</svg>'
+def region(content: str, top: float, height: float, width: int = WIDTH, units: int = UNITS) -> str:
+    """A part of a panel, whose own coordinates run from 0 to `units` both ways."""
+    return (
+        f'<svg x="{LEFT}" y="{top:.1f}" width="{width}" height="{height:.1f}" '
+        f'viewBox="0 0 {units} {units}" preserveAspectRatio="none">{content}</svg>'
+    )
 
 
-def _axis(
-    side: str, title: str, low: float, high: float, top: float = TOP, height: float = HEIGHT
+def panel(description: str, content: str, height: int = HEIGHT) -> str:
+    box = f"0 0 340 {TOP + height + 40}"
+    return f'<svg viewBox="{box}" role="img" aria-label="{description}">{content}</svg>'
+
+
+def axis(
+    side: str,
+    title: str,
+    low: float,
+    high: float,
+    top: float = TOP,
+    height: float = HEIGHT,
+    width: int = WIDTH,
 ) -> str:
-    most = 6 if height == HEIGHT else 5 if height > HEIGHT / 2 else 3
+    most = 6 if height >= HEIGHT or side == "bottom" else 5 if height > HEIGHT / 2 else 3
     ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= high)]
     # Long labels would collide, so a common offset or scale moves into the title.
     offset = ticks[0] if np.abs(ticks).max() > 1000 * (high - low) else 0
     power = int(np.floor(np.log10(np.abs(ticks - offset).max())))
     power *= not -2 <= power <= 3
-    title += f" − {offset:.15g}".replace("− -", "+ ") * bool(offset) + f" (×1e{power})" * bool(
-        power
-    )
-    bottom, edge = round(top + height, 1), LEFT + WIDTH * (side == "right")
-    outward, anchor = (1, "start") if side == "right" else (-1, "end")
-    extra = ""
+    title = escape(title)
+    if offset:
+        title += f" {'−' if offset > 0 else '+'} {abs(offset):.15g}"
+    if power:
+        title += f" (×1e{power})".replace("-", "−")
+
+    def text(x: float, y: float, anchor: str, words: str) -> str:
+        return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{words}</text>'
+
+    bottom, edge = round(top + height, 1), LEFT + width * (side == "right")
+    outward, inner, outer = (1, "start", "end") if side == "right" else (-1, "end", "start")
+    line = f"M{LEFT} {bottom}h{width}" if side == "bottom" else f"M{edge} {bottom}V{top:.1f}"
     if side == "bottom":
-        line, texts = (
-            f"M{LEFT} {bottom}h{WIDTH}",
-            [(LEFT + WIDTH / 2, bottom + 35, "middle", title)],
-        )
+        texts = text(LEFT + width / 2, bottom + 35, "middle", title)
+    elif top > TOP:  # the shelf is in the way, so the title stands upright beside its axis
+        upright = f"translate(10 {top + height / 2:.1f})rotate(-90)"
+        texts = f'<g transform="{upright}">{text(0, 0, "middle", title)}</g>'
     else:
-        line = f"M{edge} {top:.1f}v{height:.1f}"
-        texts = [(edge + 30 * outward, TOP - 11, "end" if side == "right" else "start", title)]
-        if top > TOP:  # the shelf is in the way, so the title stands upright beside its axis
-            upright = f'transform="translate(10 {top + height / 2:.1f})rotate(-90)"'
-            extra, texts = f'<text {upright} text-anchor="middle">{title}</text>', []
+        texts = text(edge + 30 * outward, TOP - 11, outer, title)
     for tick in ticks:
-        share, label = (tick - low) / (high - low), f"{(tick - offset) / 10.0**power + 0:.4g}"
+        share = (tick - low) / (high - low)
+        label = f"{(tick - offset) / 10.0**power + 0:.4g}".replace("-", "−")
         if side == "bottom":
-            line += f"M{LEFT + share * WIDTH:.1f} {bottom}v4"
-            texts.append((LEFT + share * WIDTH, bottom + 18, "middle", label))
+            line += f"M{LEFT + share * width:.1f} {bottom}v4"
+            texts += text(LEFT + share * width, bottom + 18, "middle", label)
         else:
             line += f"M{edge} {bottom - share * height:.1f}h{4 * outward}"
-            texts.append((edge + 7 * outward, bottom - share * height + 4, anchor, label))
-    return f'<path class="mmd-axis" d="{line}"/>{extra}' + "".join(
-        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{align}">{text.replace("-", "−")}</text>'
-        for x, y, align, text in texts
-    )
+            texts += text(edge + 7 * outward, bottom - share * height + 4, inner, label)
+    return f'<path class="mmd-axis" d="{line}"/>{texts}'

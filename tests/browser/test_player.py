@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -40,6 +41,22 @@ def test_it_stops_at_the_end_and_starts_over(page, player):
     assert player.get_by_role("slider", name="time").input_value() == "30"
     player.get_by_role("button", name="Play").click()
     assert int(player.get_by_role("slider", name="time").input_value()) < 10
+
+
+def test_a_cloud_is_drawn_where_its_points_are(page, problems, tmp_path):
+    target = pd.DataFrame([[0, 0], [3, 1], [1, 2]], columns=[MARKUP, "y"])
+    flow = mmd.sliced_flow([[-2, 0]] * 3, target, [0, 60], lam=0.1)
+    mmd.Player(flow, opens_at=0).save(tmp_path / "cloud.html")
+    page.goto((tmp_path / "cloud.html").as_uri())
+    boxes = "paths => paths.map(p => p.getBBox()).map(b => [b.x, b.y, b.width, b.height])"
+    dots = page.locator("g.mmd-solid path, svg:last-child g.mmd-target path")
+    assert dots.evaluate_all(boxes)[-1][2:] == [0, 0]
+    page.get_by_role("slider", name="time").press("End")
+    *_, goal, arrived = dots.evaluate_all(boxes)
+    assert arrived == pytest.approx(goal, abs=10)
+    expect(page.locator(".mmd-key")).to_have_text(["λ = 0", "λ = 0.1", "target"])
+    assert page.locator("text", has_text=MARKUP).count() == 2
+    assert problems == []
 
 
 def test_labels_stay_text(page, player):

@@ -1,0 +1,1 @@
+"""Flows of point clouds in ℝᵈ, as means of flows on lines."""

@@ -1,0 +1,214 @@
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import ot
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+import mmdlib as mmd
+from mmdlib._sliced.lines import CappedPenalty, Slices, draw_directions
+from mmdlib.book import slope
+from mmdlib.reference._clouds import assignment_distance, pair_descent, sliced_wasserstein_descent
+
+
+def blobs(n, m, d):
+    rng = np.random.default_rng(d)
+    return 0.2 * rng.normal(size=(n, d)) - np.eye(d)[0], 0.3 * rng.normal(size=(m, d))
+
+
+def rms(x):
+    return np.sqrt(np.mean(np.sum(x**2, axis=-1)))
+
+
+START, TARGET = blobs(100, 70, 2)
+
+
+@pytest.mark.parametrize("d", [2, 3, 7])
+def test_without_the_penalty_it_is_descent_over_all_pairs(d):
+    x, y = blobs(60, 45, d)
+    exact = pair_descent(x, y, rate=1e-3, steps=1000)
+
+    def error(tau, frames):
+        return rms(mmd.sliced_flow(x, y, 1, tau=tau, directions=frames * d).x[0] - exact)
+
+    assert error(0.01, 1) > 1.5 * error(0.01, 4) > 1.5**2 * error(0.01, 32)
+    assert error(0.1, 32) > 3 * error(0.01, 32)
+    assert error(0.01, 32) < 0.01 * rms(exact - x)
+
+
+@pytest.mark.parametrize("penalty", [{}, {"lam": 0.02}, {"lam": 0.05, "sigma": 0.25}])
+def test_on_the_line_it_approaches_solve(penalty):
+    n, start, target = 60, mmd.Uniform(-2, -1), mmd.Uniform(0, 1)
+    exact = mmd.solve(start, target, 2, n=n, **penalty)
+    x, y = start.quantile(exact.s), target.quantile((np.arange(1800) + 0.5) / 1800)
+    steps = [0.04, 0.01, 0.0025]
+    flows = [mmd.sliced_flow(x, y, 2, tau=tau, modes=n, **penalty) for tau in steps]
+    errors = [rms(flow.x[0] - exact.g.T) for flow in flows]
+    assert slope(steps, errors) == pytest.approx(1, abs=0.1)
+    assert errors[-1] < 1e-3
+
+
+def test_the_cap_on_the_modes_matters_less_as_it_rises():
+    exact = mmd.solve([-1], [0], 2, lam=0.01, n=100, tol=1e-4).g.T
+    flows = [mmd.sliced_flow([-1] * 100, [0], 2, lam=0.01, tau=1e-3, modes=k) for k in (1, 4, 16)]
+    errors = [rms(np.sort(flow.x[0], axis=0) - exact) for flow in flows]
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert errors[2] < 3e-3
+
+
+def test_with_the_penalty_it_settles_as_steps_shrink_and_directions_grow():
+    def end(tau, directions):
+        return mmd.sliced_flow(START, TARGET, 1, lam=0.01, tau=tau, directions=directions).x[0]
+
+    finest = end(1e-3, 32)
+    by_step = [assignment_distance(end(tau, 32), finest) for tau in (0.1, 0.02, 0.004)]
+    by_lines = [assignment_distance(end(0.004, lines), finest) for lines in (2, 8, 32)]
+    assert np.all(np.diff([by_step, by_lines]) < 0)
+    assert by_step[-1] < 0.02 * assignment_distance(START, finest)
+
+
+def test_with_the_penalty_it_settles_as_the_points_grow():
+    def summary(n):
+        spread = stats.norm.ppf(stats.qmc.Sobol(2, rng=0).random(n))
+        x = mmd.sliced_flow(0.2 * spread - [1, 0], 0.3 * spread, 1, lam=0.01).x[0]
+        return np.quantile(x, np.linspace(0.05, 0.95, 19), axis=0)
+
+    finest = summary(8192)
+    errors = [rms(summary(n) - finest) for n in (32, 256, 2048)]
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+
+
+@pytest.mark.parametrize("sigma", [None, 0.25])
+@pytest.mark.parametrize("d", [2, 4])
+def test_the_velocity_is_the_gradient_of_the_functional(d, sigma):
+    x, y = blobs(30, 21, d)
+    rng = np.random.default_rng(0)
+    slices, lines = Slices(y.T, 30, CappedPenalty(0.05, 30, sigma, 8)), draw_directions(rng, 5, d)
+    push = 1e-8 * rng.normal(size=x.T.shape)
+    change = (slices.value(x.T + push, lines) - slices.value(x.T - push, lines)) / 2
+    assert change == pytest.approx(-np.sum(slices.velocity(x.T, lines, 0) * push) / 30, rel=1e-5)
+
+
+@pytest.mark.parametrize(("d", "rtol"), [(1, 1e-12), (2, 1e-4), (5, 0.02)])
+def test_the_energy_without_the_penalty_is_mmd_squared(d, rtol):
+    x, y = blobs(50, 40, d)
+    exact = cdist(x, y).mean() - cdist(x, x).mean() / 2 - cdist(y, y).mean() / 2
+    assert_allclose(mmd.sliced_flow(x, y, 0).energy, exact, rtol=rtol)
+
+
+@pytest.mark.parametrize("sigma", [None, 0.25])
+def test_on_the_line_the_energy_holds_the_seminorm(sigma):
+    x, y = np.sort(blobs(12, 12, 1), axis=1)
+    penalty = mmd.sliced_flow(x, y, 0, lam=2, sigma=sigma).energy - mmd.sliced_flow(x, y, 0).energy
+    assert_allclose(penalty, mmd.seminorm_squared(x - y, sigma))
+
+
+@pytest.mark.parametrize("penalty", [{}, {"lam": 0.01}, {"lam": 0.1, "sigma": 0.25}])
+def test_the_energy_falls(penalty):
+    energy = mmd.sliced_flow(START, TARGET, np.linspace(0, 3, 13), **penalty).energy
+    assert np.all(np.diff(energy) < 0)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_tied_points_burst_in_every_direction(d):
+    # A free point mass spreads to an equilibrium measure of radius t, πt/4 or 2t/3.
+    far = 1e3 * np.vstack([np.eye(d), -np.eye(d)])
+    x = mmd.sliced_flow(np.zeros((300, d)), far, 1, tau=0.005).x[0]
+    assert len(np.unique(x, axis=0)) == 300
+    variance = {1: 1 / 3, 2: np.pi**2 / 48, 3: 4 / 27}[d]
+    assert_allclose(np.linalg.eigvalsh(np.atleast_2d(np.cov(x.T))), variance, rtol=0.1)
+
+
+@pytest.mark.parametrize("options", [{"lam": 1e6}, {"lam": 10, "directions": 1}, {"modes": 1}])
+def test_odd_settings_still_close_in(options):
+    x, y = blobs(40, 40, 3)
+    end = mmd.sliced_flow(x, y, 5, **{"lam": 0.1} | options).x[0]
+    assert assignment_distance(end, y) < 0.2 * assignment_distance(x, y)
+
+
+def test_runs_repeat_and_ignore_the_times_between():
+    flow = mmd.sliced_flow(START, TARGET, [0, 0.333, 1], lam=0.01)
+    assert_array_equal(flow.at(0), START)
+    assert_array_equal(flow.at(1), mmd.sliced_flow(START, TARGET, 1, lam=0.01).x[0])
+    assert np.any(flow.at(1) != mmd.sliced_flow(START, TARGET, 1, lam=0.01, seed=1).x[0])
+    assert flow.steps == 100
+
+
+def test_units_and_offsets_do_not_matter():
+    plain = mmd.sliced_flow(START, TARGET, 2, lam=0.01).x
+    moved = mmd.sliced_flow(1e3 * START + 1e9, 1e3 * TARGET + 1e9, 2e3, lam=1e-5).x
+    assert_allclose((moved - 1e9) / 1e3, plain, atol=1e-6)
+
+
+def test_data_frames_keep_their_names_through_a_pickle_and_into_a_plot():
+    x, y = (pd.DataFrame(z, columns=["a", "$b", "c"]) for z in blobs(20, 30, 3))
+    flow = pickle.loads(pickle.dumps(mmd.sliced_flow(x, y, 1, lam=0.01)))
+    assert not flow.x.flags.writeable
+    (ax,) = flow.plot(columns=["$b", 0]).flat
+    ax.figure.canvas.draw()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("$b", "a")
+    assert_array_equal(ax.lines[1].get_xydata(), flow.x[0][:, [1, 0]])
+    plt.close("all")
+
+
+def test_a_player_stays_light_and_saves_a_gif(tmp_path):
+    flow = mmd.sliced_flow(*blobs(3000, 3000, 2), np.linspace(0, 1, 200), lam=0.01, tau=0.1)
+    page = mmd.Player(flow)._repr_html_()
+    assert len(page.encode()) < 400_000
+    assert "of 3,000 points are shown" in page
+    player = mmd.Player(mmd.sliced_flow(START, TARGET, [0, 1], lam=0.01))
+    player.save(tmp_path / "cloud.gif")
+    with Image.open(tmp_path / "cloud.gif") as gif:
+        assert gif.n_frames == 2
+    assert player._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"target": [0, 0]}, r"A single point is \[\[x, y\]\]"),
+        ({"start": [[0, 0]]}, "single point; repeat it"),
+        ({"start": [[0, np.nan], [1, 1]]}, "start has NaN"),
+        ({"target": [[0, np.inf]]}, "target has infinite"),
+        ({"target": np.zeros((0, 2))}, "target is empty"),
+        ({"start": np.zeros((2, 2, 2))}, "one row for each point"),
+        ({"start": [["a", "b"]]}, "holds text"),
+        ({"start": pd.DataFrame(START), "target": pd.DataFrame(TARGET)[[1, 0]]}, "same order"),
+        ({"times": [1, 0]}, "decreasing"),
+        ({"times": np.zeros(2 * 10**6)}, "stored values"),
+        ({"times": 1e9}, "limit of 10,000,000 steps"),
+        ({"lam": -1}, "lam must be at least 0"),
+        ({"sigma": 1}, "sigma must lie"),
+        ({"tau": 0}, "tau must be greater"),
+        ({"directions": 0}, "directions must be at least 1"),
+        ({"modes": 2.5}, "modes must be an integer"),
+        ({"seed": None}, "seed must be an integer"),
+    ],
+)
+def test_bad_input_is_refused(changes, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        mmd.sliced_flow(**{"start": START, "target": TARGET, "times": 1} | changes)
+
+
+def test_bad_pictures_are_refused():
+    flow = mmd.sliced_flow(*blobs(5, 5, 3), 0)
+    with pytest.raises(ValueError, match="d = 3"):
+        mmd.Player(flow)
+    with pytest.raises(ValueError, match="no column 'mass'"):
+        flow.plot(columns=["mass", 0])
+    with pytest.raises(TypeError, match="not both kinds"):
+        mmd.Player([flow, mmd.solve([0], [1], 0)])
+
+
+def test_the_judge_and_the_rivals_agree_with_other_code():
+    x, y = blobs(40, 40, 3)
+    assert assignment_distance(x, y) ** 2 == pytest.approx(ot.emd2([], [], ot.dist(x, y)))
+    on_line = mmd.reference.particle_descent(x[:, 0], y[:, 0], rate=0.01, steps=50)
+    assert_allclose(pair_descent(x[:, :1], y[:, :1], rate=0.01, steps=50)[:, 0], on_line, atol=1e-9)
+    shifted = sliced_wasserstein_descent(y + 1, y, rate=0.5, steps=3)
+    assert_allclose(shifted, y + 0.5**3)
