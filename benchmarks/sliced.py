@@ -8,7 +8,7 @@ import numpy as np
 import mmdlib as mmd
 from benchmarks.timing import Run, peak_bytes, race
 from mmdlib._validation import Array
-from mmdlib.reference._clouds import pair_descent
+from mmdlib.reference import pair_descent
 
 SIZES = 10**4, 10**5, 10**6
 LAM, TAU = 1e-2, 1e-2

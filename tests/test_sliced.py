@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import mmdlib as mmd
 from mmdlib._sliced.lines import CappedPenalty, Slices, draw_directions
 from mmdlib.book import slope
-from mmdlib.reference._clouds import assignment_distance, pair_descent, sliced_wasserstein_descent
+from mmdlib.reference import assignment_distance, pair_descent, sliced_wasserstein_descent
 
 
 def blobs(n, m, d):

@@ -12,6 +12,7 @@ from mmdlib.reference._closed_forms import (
     touch_time,
     uniform_flow,
 )
+from mmdlib.reference._clouds import assignment_distance, pair_descent, sliced_wasserstein_descent
 from mmdlib.reference._front import Front, front_fixing
 from mmdlib.reference._lines import without_cone
 from mmdlib.reference._particles import particle_descent
@@ -20,6 +21,7 @@ __all__ = [
     "Algorithm1Result",
     "Front",
     "algorithm1",
+    "assignment_distance",
     "decay_rate",
     "dirac_flow",
     "drift",
@@ -27,8 +29,10 @@ __all__ = [
     "extinction_rate",
     "front_fixing",
     "heat_series",
+    "pair_descent",
     "particle_descent",
     "rigid_shift",
+    "sliced_wasserstein_descent",
     "span",
     "touch_time",
     "transport_plan",
