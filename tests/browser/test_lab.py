@@ -1,8 +1,10 @@
-"""Drive the live panel in a real JupyterLab."""
+"""Read and run a chapter, and drive the live panel, in a real JupyterLab."""
 
 import json
 import os
+import re
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -11,23 +13,24 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from tools import form, notebooks
+from tools.notebooks import tags
+
 SETTINGS = {
-    "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False}
+    "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    # Draw every cell, and not only those in view.
+    "@jupyterlab/notebook-extension/tracker": {"windowingMode": "none"},
 }
+CHAPTER = "heat.ipynb"
 
 
 @pytest.fixture
-def notebook_url(tmp_path):
-    cells = [
-        "import mmdlib as mmd\nmmd.explore()",
-        "mmd.Player(mmd.solve([-1], [0], [0, 1, 2], lam=0.01))",
-    ]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, tmp_path / "panel.ipynb")
+def lab(tmp_path):
+    """The address of a file, with {} for its path, on a server that has a copy of the book."""
+    shutil.copytree(notebooks.BOOK, tmp_path / "book")
     for plugin, values in SETTINGS.items():
         file = tmp_path / "settings" / f"{plugin}.jupyterlab-settings"
-        file.parent.mkdir(parents=True)
+        file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(values))
     token = secrets.token_hex()
     folders = {
@@ -41,6 +44,7 @@ def notebook_url(tmp_path):
         "--allow-root",
         "--ip=127.0.0.1",
         "--port=0",
+        f"--LabApp.app_settings_dir={notebooks.BOOK.parent / 'tools' / 'lab'}",
         # The server must not reach out either.
         "--LabApp.extension_manager=readonly",
         "--LabApp.news_url=",
@@ -57,22 +61,87 @@ def notebook_url(tmp_path):
                 assert time.monotonic() < deadline, "JupyterLab did not start"
                 time.sleep(0.2)
             info = json.loads(next(tmp_path.glob("runtime/jpserver-*.json")).read_text())
-            yield f"http://127.0.0.1:{info['port']}/lab/tree/panel.ipynb?token={token}"
+            yield f"http://127.0.0.1:{info['port']}/lab/tree/{{}}?token={token}"
         finally:
             server.terminate()
 
 
-def test_the_panel_and_a_player_work_in_jupyterlab(page, notebook_url):
+def open_notebook(page, url):
     expect.set_options(timeout=60_000)
+    page.set_default_timeout(60_000)
     page.set_viewport_size({"width": 1300, "height": 1400})
-    page.goto(notebook_url)
+    page.goto(url)
     expect(page.locator(".jp-StatusBar-Widget, #jp-main-statusbar").first).to_contain_text("Idle")
+
+
+def write_notebook(cells, path):
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, path)
+
+
+def expect_typeset_prose(page, cells):
+    prose = [cell for cell in cells if cell.cell_type == "markdown"]
+    source = "".join(cell.source for cell in prose)
+    shown = page.locator(".jp-MarkdownOutput")
+    expect(shown).to_have_count(len(prose))
+    expect(shown.locator("mjx-container[display]")).to_have_count(source.count("$$") // 2)
+    expect(shown.filter(has_text=re.compile(r"\$|:::|\*\*|\]\(|<details"))).to_have_count(0)
+    assert shown.locator('mjx-merror, mjx-mtext[style*="red"]').all_inner_texts() == []
+    assert shown.locator("mjx-labels").count() == source.count(r"\tag{")
+    assert shown.locator("details:not([open])").count() == source.count("<details>")
+    boxes = sum(bool(tags(cell) & form.BOXES) for cell in prose)
+    assert shown.locator("blockquote > p:first-child > strong").count() == boxes
+
+
+def test_a_chapter_reads_and_runs_in_jupyterlab(page, lab):
+    cells = notebooks.read(notebooks.BOOK / CHAPTER).cells
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    open_notebook(page, lab.format(f"book/{CHAPTER}"))
+    expect_typeset_prose(page, cells)
+    folded = sum(bool(tags(cell) & notebooks.FOLDED) for cell in code)
+    expect(page.locator(".jp-InputPlaceholder:visible")).to_have_count(folded)
+
+    for menu, item in [("Edit", "Clear Outputs of All Cells"), ("Run", "Run All Cells")]:
+        page.get_by_role("menuitem", name=menu, exact=True).click()
+        page.locator(".lm-Menu").get_by_text(item, exact=True).click()
+    outputs = page.locator(".jp-OutputArea-output")
+    expect(outputs).to_have_count(sum(len(cell.outputs) for cell in code))
+    stored = f"{[output.get('data', {}).get('text/plain') for c in code for output in c.outputs]}"
+    expect(outputs.locator("mmd-player")).to_have_count(stored.count("<Player"))
+    expect(outputs.locator("img")).to_have_count(stored.count("<Figure"))
+    expect(outputs.locator("td", has_text="✓")).to_have_count(stored.count("✓"))
+    assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count() == 0
+
+    page.goto(lab.format("book/bibliography.md"))
+    expect(page.locator(".jp-MarkdownViewer")).to_contain_text("Ambrosio, L.")
+
+
+def test_the_prose_of_every_chapter_is_typeset_in_jupyterlab(page, lab, tmp_path):
+    cells = [cell for path in notebooks.chapters() for cell in notebooks.read(path).cells]
+    prose = [
+        nbformat.v4.new_markdown_cell(cell.source, metadata=cell.metadata)
+        for cell in cells
+        if cell.cell_type == "markdown"
+    ]
+    write_notebook(prose, tmp_path / "prose.ipynb")
+    open_notebook(page, lab.format("prose.ipynb"))
+    expect_typeset_prose(page, prose)
+
+
+def test_the_panel_and_a_player_work_in_jupyterlab(page, lab, tmp_path):
+    sources = [
+        "import mmdlib as mmd\nmmd.explore()",
+        "mmd.Player(mmd.solve([-1], [0], [0, 1, 2], lam=0.01))",
+    ]
+    write_notebook(list(map(nbformat.v4.new_code_cell, sources)), tmp_path / "panel.ipynb")
+    open_notebook(page, lab.format("panel.ipynb"))
     page.locator(".jp-Cell .cm-content").first.click()
     page.keyboard.press("Shift+Enter")
     page.keyboard.press("Shift+Enter")
 
     panel = page.locator(".widget-vbox")
-    curve = panel.locator("g.mmd-solid path").last
+    curve = panel.locator("g.mmd-solid path:not(.mmd-mark)").last
 
     def expect_a_new_picture(action):
         before = curve.get_attribute("d")

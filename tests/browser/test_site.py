@@ -1,6 +1,7 @@
 import json
 import os
 import threading
+from collections import Counter
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -8,10 +9,16 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from tools import form, notebooks
+
 ROOT = Path(__file__).parents[2]
 PAGES = sorted(p.stem for p in (ROOT / "book").iterdir() if p.suffix in (".ipynb", ".md"))
-NOT_ABOUT_A_FLOW = {"quantiles", "mmd", "penalty", "speed"}
-NOTEBOOKS = {path.stem for path in (ROOT / "book").glob("*.ipynb")}
+NOTEBOOKS = {path.stem: notebooks.read(path).cells for path in notebooks.chapters()}
+PLAYERS = {
+    name: sum("<Player" in f"{cell.get('outputs')}" for cell in cells)
+    for name, cells in NOTEBOOKS.items()
+}
+TOO_WIDE = Path(__file__).with_name("too_wide.js").read_text(encoding="utf-8")
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -31,6 +38,7 @@ def site():
 def visit(page, url):
     page.goto(url, wait_until="networkidle")
     page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+    page.locator("article details").evaluate_all("all => all.forEach(d => d.open = true)")
 
 
 def drawing(player):
@@ -42,7 +50,6 @@ def drawing(player):
 )
 def test_a_page_is_sound_on_a_phone(page, problems, site, path):
     visit(page, f"{site}/{path}.html")
-    page.locator("article details").evaluate_all("all => all.forEach(d => d.open = true)")
     assert problems == []
     assert page.locator('mjx-merror, mjx-mtext[style*="red"]').all_inner_texts() == []
     assert page.locator(".math:not(:has(mjx-container))").count() == 0
@@ -52,18 +59,55 @@ def test_a_page_is_sound_on_a_phone(page, problems, site, path):
     assert page.locator("article p:not(table p), mmd-player").evaluate_all(
         "all => all.every(e => e.getBoundingClientRect().right <= 376)"
     )
+    assert page.evaluate(TOO_WIDE) == []
 
 
-@pytest.mark.parametrize("name", sorted(NOTEBOOKS - NOT_ABOUT_A_FLOW))
+def test_what_is_too_wide_is_noticed(page, site):
+    visit(page, f"{site}/book/heat.html")
+    page.add_style_tag(content="mjx-math, td p { font-size: 80px !important; }")
+    found = page.evaluate(TOO_WIDE)
+    assert {"px: table" in line for line in found} == {True, False}
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_tagged_cells_become_boxes_figures_and_folds(browser, site, name):
+    page = browser.new_page(java_script_enabled=False)
+    page.goto(f"{site}/book/{name}.html")
+    tags = Counter(tag for cell in NOTEBOOKS[name] for tag in notebooks.tags(cell))
+    prose = "".join(cell.source for cell in NOTEBOOKS[name] if cell.cell_type == "markdown")
+    expected = {f".admonition.{kind}": tags[kind] for kind in form.BOXES} | {
+        "figure figcaption": tags["caption"],
+        "details.hide:not([open])": sum(tags[tag] for tag in notebooks.FOLDED),
+        "details.sd-dropdown:not([open])": prose.count("<details>"),
+        ".eqno": prose.count(r"\tag{"),
+    }
+    assert {part: page.locator(f"article {part}").count() for part in expected} == expected
+    page.close()
+
+
+@pytest.mark.parametrize(
+    ("address", "target"),
+    [("api.html#mmdlib.", "dt:target"), ("#cite-", "p:target"), ("/source/", ".source pre")],
+)
+def test_links_lead_to_entries_works_and_sources(page, site, address, target):
+    pages = sorted((ROOT / "_build" / "html" / "book").glob("*.html"))
+    path = next(path for path in pages if address in path.read_text(encoding="utf-8"))
+    page.goto(f"{site}/book/{path.name}")
+    page.goto(page.locator(f'article a[href*="{address}"]').first.evaluate("a => a.href"))
+    expect(page.locator(target)).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("name", [name for name, count in PLAYERS.items() if count])
 def test_each_slider_changes_its_picture(page, site, name):
     visit(page, f"{site}/book/{name}.html")
     players = page.locator("mmd-player").all()
-    assert players
+    assert len(players) == PLAYERS[name]
     for player in players:
         assert len(player.evaluate("e => e.parentElement.innerHTML").encode()) < 400_000
         sliders = player.get_by_role("slider").all()
         assert len(sliders) == (2 if name == "limits" else 1)
         for slider in sliders:
+            slider.press("Home")
             before = drawing(player)
             slider.press("End")
             assert drawing(player) != before
@@ -79,7 +123,7 @@ def test_a_chapter_downloads_as_a_notebook(page, site, name):
 
 def test_the_menu_opens_on_a_phone(page, site):
     visit(page, f"{site}/book/heat.html")
-    link = page.get_by_role("link", name="Quantiles and the isometry")
+    link = page.locator('.bd-sidenav a[href="quantiles.html"]')
     expect(link).not_to_be_in_viewport()
     page.locator("button.primary-toggle:visible").click()
     expect(link).to_be_in_viewport()
