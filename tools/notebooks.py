@@ -47,6 +47,7 @@ def run(path: Path) -> Any:
             read(path),
             config=Config(KernelManager=sockets),
             timeout=600,
+            coalesce_streams=True,
             record_timing=False,
             store_widget_state=False,
             resources={"metadata": {"path": str(path.parent)}},
