@@ -105,6 +105,14 @@ def test_a_mark_stands_where_the_atom_begins():
     assert (ax.texts[0].get_text(), ax.texts[0].xy[0]) == ("β", pytest.approx(1 / 4))
 
 
+def test_the_film_is_flat_up_to_the_atom():
+    _, axes = plt.subplots(3)
+    mmd.solve(*DIRAC, [1.7, 3, 4.1]).plot(view="density", axes=axes)
+    for ax, t in zip(axes, [1.7, 3, 4.1], strict=True):
+        assert_allclose(drawn(ax, "density")[1][1:-1], 1 / (2 * t), rtol=1e-3)
+        assert ax.get_ylabel() == "density"
+
+
 def test_a_narrow_horn_has_the_height_of_the_target():
     flow = mmd.solve(mmd.Uniform(0, 1), mmd.Uniform(2, 3), [1], lam=1e-5)
     x, y = drawn(flow.plot(view="density", density_max=2).flat[0], "density")

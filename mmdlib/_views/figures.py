@@ -131,7 +131,8 @@ def given_axes(axes: Any, panels: int) -> NDArray[Any]:
     grid = np.atleast_2d(np.asarray(axes, dtype=object))
     if grid.size != panels:
         raise ValueError(f"axes has {grid.size} entries, but there are {panels} panels.")
-    return grid
+    is_column = len({ax.get_position().x0 for ax in grid.flat}) == 1
+    return grid.reshape(-1, 1) if is_column else grid
 
 
 def legend(figure: Figure, keys: Sequence[tuple[str, dict[str, Any]]]) -> None:

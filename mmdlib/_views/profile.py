@@ -107,8 +107,15 @@ def _outline(
 def _spread_over(mu: Measure) -> Array:
     """Points whose range holds the continuous part; none if there is no such part."""
     if isinstance(mu, PiecewiseUniform):
-        spread = np.flatnonzero(mu._spans)
-        return mu._knots[np.append(spread[:1], spread[-1:] + 1)]
+        knots = mu._knots
+        spread = np.flatnonzero(mu._density(knots[:-1]))
+        if len(spread) > CROWD:
+            # The cell that a flow is pushing into an atom can have any width, and so any height.
+            ends = np.isin([knots[spread[0]], knots[spread[-1] + 1]], mu.atoms[0])
+            light = np.diff(mu._continuous_cdf(knots[spread[[0, -1]][:, None] + [0, 1]]))[:, 0]
+            ends &= light < 1 / len(spread)
+            spread = spread[int(ends[0]) : len(spread) - ends[1]]
+        return knots[np.append(spread[:1], spread[-1:] + 1)]
     return np.concatenate(mu._support()) if mu.atoms[1].sum() < 1 - 1e-9 else np.zeros(0)
 
 
