@@ -61,3 +61,9 @@ sphinx:
       fvset: \fvset{fontsize=\footnotesize}
       preamble: |
         \usepackage[labelformat=empty]{caption}
+        % MathJax knows these two, and TeX does not.
+        \providecommand{\lt}{<}\providecommand{\gt}{>}
+        \usepackage{newunicodechar}
+        \newunicodechar{ₜ}{\textsubscript{t}}
+        \newunicodechar{ₛ}{\textsubscript{s}}
+        \newunicodechar{ₖ}{\textsubscript{k}}
