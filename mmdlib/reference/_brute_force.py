@@ -53,19 +53,18 @@ def exhaustive_step(y: ArrayLike, target: MeasureLike, *, lam: float, tau: float
     derivative = n * np.diff(np.eye(n), axis=0)
     hessian = np.eye(n) / tau + lam * derivative.T @ derivative
 
-    def objective(v: Array) -> float:
-        mmd = (1 - 2 * s) @ v + np.sum(np.abs(np.subtract.outer(v, x)) @ masses)
-        return np.sum((v - y) ** 2) / (2 * tau) - mmd + lam / 2 * np.sum((derivative @ v) ** 2)
-
-    candidates = []
+    patterns = []
     for cuts in product([0, 1], repeat=n - 1):
         spread = np.eye(sum(cuts) + 1)[np.cumsum([0, *cuts])]
-        inverse = np.linalg.inv(spread.T @ hessian @ spread)
-        for sides in combinations_with_replacement(levels, spread.shape[1]):
-            v = spread @ (inverse @ (spread.T @ (y / tau + 2 * (spread @ np.array(sides) - s))))
-            if np.all(np.diff(v) >= 0):
-                candidates.append(v)
-    return min(candidates, key=objective)
+        sides = np.array(list(combinations_with_replacement(levels, spread.shape[1])))
+        forces = (y / tau + 2 * (sides @ spread.T - s)) @ spread
+        patterns.append(np.linalg.solve(spread.T @ hessian @ spread, forces.T).T @ spread.T)
+    v = np.concatenate(patterns)
+    v = v[np.all(np.diff(v) >= 0, axis=1)]
+
+    mmd = v @ (1 - 2 * s) + np.sum(np.abs(v[..., None] - x) @ masses, axis=1)
+    costs = np.sum((v - y) ** 2, axis=1) / tau + lam * np.sum((v @ derivative.T) ** 2, axis=1)
+    return v[np.argmin(costs / 2 - mmd)]
 
 
 def _atoms(measure: MeasureLike, name: str, most: int) -> tuple[Array, Array]:
