@@ -11,6 +11,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import ExtensionError
 
+from mmdlib.book import Check
 from tools.notebooks import chapters, read
 
 PAGE = "book/reproduction"
@@ -20,6 +21,11 @@ STATEMENTS = [
     "Remark 3.9", "Theorem 3.10", "Remark 3.11", "Example 3.12", "Remark 3.13", "Algorithm 1",
 ]  # fmt: skip
 FIGURES = [f"Figure {k}" for k in range(1, 14)]
+OURS = [
+    "Exponential decay", "Choice of λ", "Dirac arrival", "The constant C", "Last moments",
+    "Arrival at atoms", "No penalty needed", "No collapse", "Rate for small λ",
+    "A factor two to spare",
+]  # fmt: skip
 
 
 def checks_in(path: Path) -> Iterator[dict[str, Any]]:
@@ -35,13 +41,15 @@ def checks_in(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def table(items: list[str], checks: list[dict[str, Any]]) -> str:
-    lines = ["| In the paper | Check | Value | Reference | Tolerance |", "|:--|:--|--:|--:|--:|"]
+    lines = ["| Check | Computed | Expected |", "|:--|--:|--:|"]
     for item in items:
         matching = [check for check in checks if check["covers"] == item]
         if not matching:
             raise ExtensionError(f"No chapter has a check that covers {item}.")
-        label = item.replace(" ", "\N{NO-BREAK SPACE}")
-        lines += [f"| [{label}]({c['link']}) | {' | '.join(c['row'])} |" for c in matching]
+        for record in matching:
+            quantity, value, reference, tolerance = record["row"]
+            expected = Check(quantity, value, reference, tolerance, passed=True).expected
+            lines.append(f"| [{item}]({record['link']}). {quantity} | {value} | {expected} |")
     return "\n".join(lines)
 
 
@@ -56,6 +64,7 @@ def fill(text: str, notebooks: Iterable[Path]) -> str:
         "summary": summary,
         "statements": table(STATEMENTS, checks),
         "figures": table(FIGURES, checks),
+        "ours": table(OURS, checks),
     }
     for name, part in parts.items():
         text = text.replace(f"% {name}\n", part + "\n")
