@@ -32,6 +32,7 @@ class TestEveryMeasure:
 
     def test_cdf_runs_from_zero_to_one(self, mu):
         assert_array_equal(mu.cdf([-np.inf, np.inf]), [0, 1])
+        assert_array_equal(mu.density([-np.inf, -1e300, 1e300, np.inf]), 0)
 
     def test_density_and_atoms_add_up_to_the_cdf(self, mu):
         x = np.linspace(*mu.quantile([0.1, 0.9]) + np.array([-1e-9, 1e-9]), 200_001)
@@ -72,6 +73,34 @@ def test_round_off_does_not_move_a_jump(weight):
     weights = np.full(10, weight)
     for mu in (mmd.Discrete(range(10), weights), mmd.Mixture(map(mmd.Dirac, range(10)), weights)):
         assert_array_equal(mu.quantile([0.5, 0.3, 0.1 + 0.2, 0.7, 1]), [4, 2, 2, 6, 9])
+
+
+def test_each_jump_of_many_weighted_atoms_is_met(monkeypatch):
+    monkeypatch.setattr(np, "longdouble", np.float64)  # as on Windows and Apple chips
+    weights = np.random.default_rng(0).integers(1, 100, 1000)
+    levels = weights.cumsum() / weights.sum()
+    atoms = map(mmd.Dirac, range(1000))
+    for mu in (mmd.Discrete(range(1000), weights), mmd.Mixture(atoms, weights)):
+        assert_array_equal(mu.quantile(levels), range(1000))
+
+
+def test_series_are_paired_only_if_their_indexes_agree():
+    points = pd.Series([0, 1], index=["a", "b"])
+    weights = pd.Series([3, 1], index=["b", "a"])
+    with pytest.raises(ValueError, match=r"different indexes.*reindex"):
+        mmd.Discrete(points, weights)
+    assert_allclose(mmd.Discrete(points, weights.reindex(points.index)).atoms[1], [0.25, 0.75])
+
+
+def test_a_width_at_the_end_of_the_floats_gives_no_nan():
+    assert mmd.energy(mmd.Dirac(0), mmd.Uniform(0, 1e-320)) == pytest.approx(0, abs=1e-300)
+
+
+@pytest.mark.parametrize("far", [-1e15, 1e15])
+def test_a_distant_speck_costs_the_energy_no_digits(far):
+    target = mmd.Discrete([0, 1, far], [1, 1, 2e-18])
+    for x in (-0.25, 1.25):
+        assert mmd.energy([x], target) == pytest.approx(0.751, rel=1e-12)
 
 
 def test_a_density_includes_both_ends_of_its_support():

@@ -10,6 +10,7 @@ from mmdlib._validation import EPS, Array, Frozen, reals, unit_levels
 
 # A level this close above a jump of the CDF counts as the jump, so that 0.1 + 0.2 is 0.3.
 JUMP_SLACK = 1 - 4 * EPS
+MAX_LOST_VARIANCE = 1e-6  # the share that may go with a cut tail before `wasserstein` warns
 
 
 class Measure(Frozen, ABC):
@@ -44,16 +45,19 @@ class Measure(Frozen, ABC):
         levels = unit_levels(s)
         return self._quantile(levels.ravel()).reshape(levels.shape)[()]
 
+    @np.errstate(over="ignore")
     def cdf(self, x: ArrayLike) -> Array:
         """The distribution function R⁺(x), the mass of (−∞, x]."""
         points = reals(x, "x")
         return self._tidy(self._cdf(points), points >= self._support()[1].max())
 
+    @np.errstate(over="ignore")
     def cdf_left(self, x: ArrayLike) -> Array:
         """The left limit R⁻(x), the mass of (−∞, x)."""
         points = reals(x, "x")
         return self._tidy(self._cdf_left(points), points > self._support()[1].max())
 
+    @np.errstate(over="ignore")
     def density(self, x: ArrayLike) -> Array:
         """The density of the continuous part. Atoms do not contribute."""
         return np.asarray(self._density(reals(x, "x")))[()]

@@ -21,9 +21,24 @@ def as_measure(obj: MeasureLike, *, name: str = "obj") -> Measure:
     obj : Measure, array_like or SciPy distribution
         A 1-D array-like, or one of shape (n, 1), counts as equally weighted samples.
         A SciPy distribution may be frozen or new style, and needs a finite variance.
-        One with infinitely many atoms is cut where less than 1e-16 of its mass remains.
+        The results of ``stats.gaussian_kde`` and ``stats.ecdf`` will do, too.
     name : str
         What error messages call the argument.
+
+    Notes
+    -----
+    A SciPy distribution is copied, in some hundredths of a second, and is not kept. Convert it
+    once if you use it often, and before you send it to another process: SciPy cannot pickle
+    some of its distributions, and changes others.
+
+    A density becomes a table of polynomials, good to about 1e-13 if SciPy's formula is. Each
+    tail is followed until 1e-30 of the mass is left and the variance is complete; quantiles
+    beyond that level are not resolved, and an infinite density becomes a very large one. If the
+    density does not integrate to 1, the CDF is tabulated, with fewer digits and shorter tails.
+    ``stats.vonmises`` counts as one turn around its centre.
+
+    Infinitely many atoms are cut where less than 1e-16 of the mass remains. A heavy tail goes on
+    from there, or from 65,536 atoms out if under 1e-10 remains, with runs of atoms merged.
 
     Examples
     --------

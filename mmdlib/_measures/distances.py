@@ -20,7 +20,7 @@ def wasserstein(mu: MeasureLike, nu: MeasureLike) -> float:
 
     It is exact for samples, atoms, uniform measures and pairs of Gaussians, and takes
     O(N log N) time for N samples. Other measures are integrated adaptively, with a warning
-    if a very heavy tail keeps the integral from settling.
+    if a tail is so heavy that over a millionth of the variance lies beyond the measure's table.
 
     Examples
     --------
@@ -74,6 +74,5 @@ def _squared_distance(method: str, a: Measure, b: Measure, edges: Array) -> floa
 
     if isinstance(a, PiecewiseUniform) and isinstance(b, PiecewiseUniform):
         return float(gauss(square, edges[:-1], edges[1:], points=2).sum())
-    # Between nearly equal measures the integrand is mostly round-off, which is no failure.
     width = max(float(np.ptp(m._quantile(np.array([0.01, 0.99])))) for m in (a, b))
-    return float(adaptive(square, edges, negligible=(1e-8 * width) ** 2).sum())
+    return adaptive(square, edges, unit=width if method == "_cdf" else width**2)

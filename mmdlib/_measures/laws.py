@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mmdlib._measures.base import Measure
-from mmdlib._measures.fitting import Formulas, fit
+from mmdlib._measures.base import MAX_LOST_VARIANCE, Measure
+from mmdlib._measures.fitting import NARROWEST, Formulas, fit
 from mmdlib._measures.piecewise import Discrete, PiecewiseUniform
 from mmdlib._measures.polynomial import PiecewisePolynomial
 from mmdlib._measures.smooth import Gaussian
@@ -19,7 +19,6 @@ from mmdlib._validation import LARGEST, Array, column
 
 MAX_LATTICE_POINTS = 2**23
 MANY_ATOMS = 2**16  # on each side of the mean; from here on, atoms in the tail may be merged
-MAX_LOST_VARIANCE = 1e-6  # the share that may go with a cut tail before `wasserstein` warns
 MAX_DOUBLINGS = 480  # of the distance from the bulk, so that its square is a float
 NO_VARIANCE = "has no finite second moment, which W₂ needs; truncate it."
 
@@ -56,6 +55,7 @@ def from_old_pickle(law: Any) -> Measure:
             part.tol = None
         if type(part).__name__ == "StandardNormal" and state.get("_parameters"):
             part.__class__ = stats.Normal
+            part.reset_cache()
     measure = from_scipy(law, "The pickled distribution")
     assert measure is not None
     return measure
@@ -106,6 +106,8 @@ def _from_distribution(law: Any, name: str) -> Measure:
         # Von Mises repeats along the line; SciPy's quantiles and samples use one turn.
         ends = (-np.pi, np.pi) if label == "vonmises" else law.support()
         edges, series, cut_short = _tabulate(law, float(ends[0]), float(ends[1]), name)
+    if scale < 1e-100 or scale * np.abs(edges).max() > LARGEST:
+        raise ValueError(f"{name} has a scale that floats cannot follow; change the units.")
     support = _with_gaps(edges, series[0], ends)
     return PiecewisePolynomial(scale * edges, series, scale * support, offset, label, cut_short)
 
@@ -132,12 +134,19 @@ def _tabulate(law: Any, lower: float, upper: float, name: str) -> tuple[Array, A
         right, lost_right = _tail(formulas, bulk[-1], upper, 1, from_cdf)
         if lost_left + lost_right == np.inf:
             raise ValueError(f"{name} {NO_VARIANCE}")
-        if table := fit(formulas, np.unique(np.concatenate([left, bulk, right])), from_cdf):
+        table = fit(formulas, np.unique(np.concatenate([left, bulk, right])), from_cdf)
+        if table and not (from_cdf and _jumps(*table)):
             return *table, bool(lost_left + lost_right > MAX_LOST_VARIANCE)
     raise ValueError(
-        f"{name} has a density and a CDF that do not add up to mass 1; check them, "
+        f"{name} has neither a density that integrates to 1 nor a continuous CDF; check them, "
         "or pass samples of it, or its quantile function through from_quantile."
     )
+
+
+def _jumps(edges: Array, series: Array) -> bool:
+    """Whether the CDF jumps, as SciPy's does at the end of a density that is not normalised."""
+    slivers = np.diff(edges) < 1e-13 * np.abs(edges[1:]) + NARROWEST
+    return bool(series[0, slivers].sum() > 1e-6)
 
 
 def _guarded(method: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -146,8 +155,9 @@ def _guarded(method: Callable[[Array], Array]) -> Callable[[Array], Array]:
     def evaluate(x: Array) -> Array:
         try:
             return np.asarray(method(x), float)
-        except (ArithmeticError, ValueError, RuntimeError):
-            if len(x) <= 1:
+        except (ArithmeticError, ValueError, RuntimeError) as error:
+            # SciPy recurses without end if a subclass defines neither a density nor a CDF.
+            if len(x) <= 1 or isinstance(error, RecursionError):
                 return np.full(len(x), np.nan)
             return np.concatenate([evaluate(half) for half in np.array_split(x, 2)])
 

@@ -15,6 +15,7 @@ class Mixture(Sum):
 
     Atoms and uniform parts are added exactly. Several smooth parts are added into one table,
     as :func:`as_measure` describes, so a thousand Gaussians are as quick to use as two.
+    Building it is quick for Gaussians; any other SciPy part takes about 20 ms.
 
     Parameters
     ----------

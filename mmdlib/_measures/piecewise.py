@@ -1,5 +1,6 @@
 """Measures whose CDF is piecewise linear with jumps. Everything about them is exact."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,12 @@ class PiecewiseUniform(Measure):
     _slopes: Array  # density to the left of each knot, and to the right of the last
     _borders: Array  # the knots, but so that the last one lies inside the support
     _graph: Array  # R⁻ and R⁺ at each knot, interleaved
-    _areas: Array  # integral of the CDF up to each knot
 
     def __init__(self, knots: Array, jumps: Array, spans: Array, cut_short: bool = False) -> None:
         padded = np.concatenate([[0], spans, [0]])
         needed = np.flatnonzero((jumps > 0) | (padded[:-1] > 0) | (padded[1:] > 0))
         knots, jumps, spans = knots[needed], jumps[needed], spans[needed[:-1]]
-        apart = knots[1:] > knots[:-1]
+        apart = np.diff(knots) > 1e-305  # any closer, and the density would overflow
         first = np.flatnonzero(np.append(True, apart))
         jumps = np.add.reduceat(jumps + np.append(spans * ~apart, 0), first)
         knots, spans = knots[first], spans[apart]
@@ -40,7 +40,6 @@ class PiecewiseUniform(Measure):
         graph = np.column_stack([on_atoms[:-1] + spread, on_atoms[1:] + spread]).ravel()
         graph = graph / total
         widths, is_atom = np.diff(knots), jumps > 0
-        areas = running_total(widths * (graph[1:-1:2] + graph[2::2]) / 2)
         self._set(
             _knots=knots,
             _jumps=jumps,
@@ -52,9 +51,8 @@ class PiecewiseUniform(Measure):
             _slopes=np.concatenate([[0], spans / total / widths, [0]]),
             _borders=np.append(knots[:-1], np.nextafter(knots[-1], np.inf)),
             _graph=graph,
-            _areas=areas,
             _cut_short=cut_short,
-            _mean=float(knots[-1] - areas[-1]),
+            _mean=float((jumps @ knots + spans @ (knots[:-1] + widths / 2)) / total),
         )
 
     def _data(self) -> dict[str, Any]:
@@ -85,12 +83,22 @@ class PiecewiseUniform(Measure):
     def _density(self, x: Array) -> Array:
         return self._slopes[self._borders.searchsorted(x, "right")]
 
+    @cached_property
+    def _potential_at_knots(self) -> Array:
+        """∫R to the left plus ∫(1 − R) to the right, each summed from its own tail."""
+        widths, jumps, spans = np.diff(self._knots), self._jumps, self._spans
+        below = running_total(jumps[:-1] + spans)[1:] - spans / 2
+        above = running_total((jumps[1:] + spans)[::-1])[1:] - spans[::-1] / 2
+        areas = running_total(widths * below) + running_total(widths[::-1] * above)[::-1]
+        return areas / (jumps.sum() + spans.sum())
+
     def _potential(self, x: Array) -> Array:
-        inside = np.clip(x, self._knots[0], self._knots[-1])
-        k = self._knots.searchsorted(inside, "right") - 1
-        past = inside - self._knots[k]
-        area = self._areas[k] + past * (self._graph[2 * k + 1] + past * self._slopes[k + 1] / 2)
-        return np.abs(x - inside) + (self._knots[-1] - inside) + 2 * area - self._areas[-1]
+        # Start from the nearest knot, so that a distant one costs no digits.
+        k = np.minimum(self._knots.searchsorted(x), len(self._knots) - 1)
+        k -= (k > 0) & (x - self._knots[k - 1] < self._knots[k] - x)
+        past = x - self._knots[k]
+        level, slope = self._graph[2 * k + (past > 0)], self._slopes[k + (past > 0)]
+        return self._potential_at_knots[k] + past * (2 * level - 1 + past * slope)
 
     def _support(self) -> tuple[Array, Array]:
         gap = np.flatnonzero(self._spans == 0)
@@ -148,7 +156,7 @@ class Uniform(PiecewiseUniform):
         super().__init__(np.array([a, b]), np.zeros(2), np.ones(1))
 
     def __repr__(self) -> str:
-        return f"Uniform({self._knots[0]:.12g}, {self._knots[1]:.12g})"
+        return f"Uniform({self._knots[0]:.12g}, {self._knots[-1]:.12g})"
 
 
 class Discrete(PiecewiseUniform):

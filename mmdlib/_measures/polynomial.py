@@ -46,6 +46,7 @@ class PiecewisePolynomial(Atomless):
         name: str = "",
         cut_short: bool = False,
     ) -> None:
+        series = np.ascontiguousarray(series)  # as in a pickle, so that a copy rounds alike
         rates = _to_powers(len(series)) @ series
         powers = np.arange(1, len(series) + 1)[:, None]
         rises, widths = rates / powers, np.diff(edges)

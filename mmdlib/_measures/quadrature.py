@@ -28,23 +28,26 @@ def gauss(f: Integrand, left: Array, right: Array, points: int) -> Array:
     return half * sum(w * f(left + half * (1 + x)) for x, w in zip(nodes, weights, strict=True))
 
 
-def adaptive(f: Integrand, edges: Array, negligible: float = 0.0) -> Array:
-    """The integral of f ≥ 0 between neighbouring edges, halving panels until they settle."""
+def adaptive(f: Integrand, edges: Array, unit: float) -> float:
+    """A squared distance: the integral of f over the edges, halving panels until they settle.
+
+    `unit` is the square of the measures' own size. Round-off in the distance is relative to
+    that, so that nearly equal measures are no failure.
+    """
     left, right = edges[:-1], edges[1:]
     coarse = gauss(f, left, right, 4)
-    result, total, owner = coarse.copy(), coarse.sum(), np.arange(len(left))
+    total = coarse.sum()
     for _ in range(50):
         middle = (left + right) / 2
         halves = gauss(f, left, middle, 4), gauss(f, middle, right, 4)
         change = halves[0] + halves[1] - coarse
-        result += np.bincount(owner, change, len(result))
-        rough = np.abs(change) > 1e-15 * total
+        total += change.sum()
+        rough = np.abs(change) > max(1e-15 * total, 1e-17 * abs(total) ** 0.5 * unit**0.5)
         if not 0 < rough.sum() < 50_000:
             break
         left, right = np.append(left[rough], middle[rough]), np.append(middle[rough], right[rough])
-        coarse, owner = np.append(halves[0][rough], halves[1][rough]), np.tile(owner[rough], 2)
-    doubt = np.abs(change[rough]).sum()
-    if doubt > max(1e-7 * total, negligible):
+        coarse = np.append(halves[0][rough], halves[1][rough])
+    if np.abs(change[rough]).sum() > max(1e-7 * total, 1e-16 * unit):
         message = "An integral did not settle, so the distance may be inaccurate."
         warnings.warn(message, RuntimeWarning, stacklevel=4)
-    return result
+    return max(float(total), 0.0)

@@ -42,6 +42,8 @@ class Sum(Measure):
             for group, merge in ((linear, _add_linear), (smooth, _add_smooth))
             if group
         ]
+        if len(summands) == 1:
+            summands = [(1.0, summands[0][1])]  # whatever the round-off in the weights
         weight, with_atoms = summands[0]
         self._set(
             _summands=tuple(summands),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmdlib._measures.base import Measure
+from mmdlib._measures.base import MAX_LOST_VARIANCE, Measure
 from mmdlib._measures.piecewise import PiecewiseUniform
 from mmdlib._measures.smooth import KNOT_LEVELS
 from mmdlib._validation import EPS, Array, column
@@ -18,7 +18,8 @@ def from_quantile(function: Callable[[Array], ArrayLike]) -> Measure:
 
     The function is tabulated once, to about 1e-9 of the measure's width (less closely
     in the far tails), and is not kept. So the measure pickles even if the function does not.
-    Flat stretches become atoms and jumps become gaps.
+    Flat stretches become atoms and jumps become gaps. Levels within 1e-15 of 0 and 1
+    are cut off; :func:`wasserstein` warns if that matters.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ def from_quantile(function: Callable[[Array], ArrayLike]) -> Measure:
 
     s, x = KNOT_LEVELS, evaluate(KNOT_LEVELS)
     _require_monotone(s, x)
-    _require_second_moment(x)
+    cut_short = _lost_variance(x) > MAX_LOST_VARIANCE * np.trapezoid((x - np.median(x)) ** 2, s)
     width = np.trapezoid(np.abs(x - np.median(x)), s)
     unsettled = np.arange(len(s) - 1)
     while len(unsettled):
@@ -76,7 +77,7 @@ def from_quantile(function: Callable[[Array], ArrayLike]) -> Measure:
     # Neighbours in a far tail can be equal by rounding alone; that is no atom.
     real = np.append(True, (np.diff(x) > 0) | ~in_tail)
     levels = np.append(0, np.cumsum(spans))[real]
-    return PiecewiseUniform(x[real], np.zeros(len(levels)), np.diff(levels))
+    return PiecewiseUniform(x[real], np.zeros(len(levels)), np.diff(levels), bool(cut_short))
 
 
 def _require_monotone(s: Array, x: Array) -> None:
@@ -88,8 +89,14 @@ def _require_monotone(s: Array, x: Array) -> None:
         )
 
 
-def _require_second_moment(x: Array) -> None:
-    """Q² has a finite integral only if Q grows by less than √2 each time the tail halves."""
+def _lost_variance(x: Array) -> float:
+    """The integral of Q² beyond `KNOT_LEVELS`, if Q goes on growing like a power.
+
+    It is finite only if Q grows by less than √2 each time the tail halves.
+    """
     distance = np.abs(x - np.median(x))
-    if np.any(distance[[0, -1]] > 0.99 * 2**5 * distance[[10, -11]]):
+    last, earlier = distance[[0, -1]], distance[[10, -11]]
+    if np.any(last > 0.99 * 2**5 * earlier):
         raise ValueError("function has no finite second moment, which W₂ needs; truncate it.")
+    growth = np.divide(last, earlier, out=np.ones(2), where=earlier > 0) ** (1 / 10)
+    return float(np.sum(KNOT_LEVELS[0] * last**2 / (1 - 2 * np.log2(growth))))

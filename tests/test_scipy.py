@@ -1,0 +1,268 @@
+"""SciPy's distributions give right numbers, or a refusal that says why."""
+
+import pickle
+from itertools import pairwise
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, special, stats
+from scipy.stats._distr_params import distcont, distdiscrete
+
+import mmdlib as mmd
+
+ZERO = mmd.Dirac(0)
+S = np.linspace(0.001, 0.999, 97)
+
+# At the parameters of SciPy's own tests. A value gives others, with a finite variance.
+INFINITE_VARIANCE = {
+    **dict.fromkeys(["alpha", "cauchy", "foldcauchy", "halfcauchy", "skewcauchy"]),
+    **dict.fromkeys(["landau", "levy", "levy_l"]),
+    "crystalball": (2, 5),
+    "dpareto_lognorm": (1, 0.5, 3, 2),
+    "kappa3": (3,),
+    "levy_stable": (2, 0),
+    "lomax": (3,),
+}
+NEW_STYLE = {
+    "Normal": lambda: stats.Normal(mu=5, sigma=2),
+    "Uniform": lambda: stats.Uniform(a=1, b=3),
+    "Mixture": lambda: stats.Mixture([stats.Normal(mu=5, sigma=1), stats.Normal(mu=9, sigma=1)]),
+    "truncate": lambda: stats.truncate(stats.Normal(), -1, 2),
+    "affine": lambda: 1 - 2 * stats.make_distribution(stats.gamma)(a=3),
+    "exp": lambda: stats.exp(stats.Normal()),
+    "log": lambda: stats.log(stats.Uniform(a=0, b=1)),
+    "abs": lambda: abs(stats.Normal(mu=1, sigma=1)),
+    "square": lambda: stats.Normal() ** 2,
+    "reciprocal": lambda: 1 / stats.Uniform(a=1, b=2),
+    "order_statistic": lambda: stats.order_statistic(stats.Normal(), r=2, n=5),
+}
+QUICK = {"arcsine", "pareto", "zipf", "truncate"}
+
+
+def every_law():
+    for family, shapes in distcont + distdiscrete:
+        if (shapes := INFINITE_VARIANCE.get(family, shapes)) is not None:
+            yield family, lambda family=family, shapes=shapes: getattr(stats, family)(*shapes)
+    yield from NEW_STYLE.items()
+
+
+def quadratures(law, mu, centre):
+    """W₂², MMD² and the mean distance to a point, by SciPy alone but for the range."""
+    if hasattr(getattr(law, "dist", None), "pmf"):
+        # The CDF steps at the integers, and the centre lies halfway between two of them.
+        x = centre + np.arange(-1000, 1000) / 2
+        gap = np.abs(law.pmf(x).cumsum() - (x >= centre))
+        return law.var() + (law.mean() - centre) ** 2, gap @ gap / 2, gap.sum() / 2
+
+    def integral(f, ends):
+        return sum(
+            integrate.quad(f, *side, epsabs=0, epsrel=1e-7, full_output=1)[0] for side in ends
+        )
+
+    def gap(x):
+        return abs(law.cdf(x) - (x > centre))
+
+    points = np.sort([centre, *mu.quantile([1e-12, 1e-8, 1e-3, 1 - 1e-3, 1 - 1e-8, 1 - 1e-12])])
+    panels = list(pairwise(points))
+    low, high = mu.quantile([0, 1])
+    # Keep clear of a finite end, where the density may be infinite.
+    ends = [low, *points[1 + np.isfinite(low) : -1 - np.isfinite(high)], high]
+    w2 = integral(lambda x: (x - centre) ** 2 * law.pdf(x), pairwise(ends))
+    return w2, integral(lambda x: gap(x) ** 2, panels), integral(gap, panels)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        pytest.param(make, id=name, marks=() if name in QUICK else pytest.mark.campaign)
+        for name, make in every_law()
+    ],
+)
+def test_every_family(make):
+    law = make()
+    mu = mmd.as_measure(law)
+    discrete = len(mu.atoms[0]) > 0
+    centre = float(mu.quantile(0.4)) + 0.5 * discrete
+    point, n = mmd.Dirac(centre), 10
+    with np.errstate(all="ignore"):
+        w2, discrepancy, mean_distance = quadratures(law, mu, centre)
+    assert mmd.wasserstein(mu, point) == pytest.approx(np.sqrt(w2), rel=1e-5)
+    assert mmd.mmd_squared(mu, point) == pytest.approx(discrepancy, rel=1e-5)
+    assert mmd.energy(point, mu) == pytest.approx(mean_distance, rel=1e-5)
+
+    def assert_levels(x, levels):
+        near = 1e-9 * mean_distance
+        # Some of SciPy's discrete CDFs are wrong between the integers.
+        below, above = law.cdf(np.floor([x - near, x + near]) if discrete else [x - near, x + near])
+        assert np.all((below - 1e-5 <= levels) & (levels <= above + 1e-5))
+
+    # Towards an atom each quantile moves at a constant speed. The other way, a step
+    # of implicit Euler solves g + 2τR(g) ∋ centre + 2τs.
+    tau = mean_distance / 2
+    away = mmd.solve(mu, point, [0, tau], n=n, tau=tau)
+    s, q = away.s, away.g[0]
+    assert_levels(q, s)
+    moved = np.clip(centre, q - 2 * tau * (1 - s), q + 2 * tau * s)
+    assert_allclose(away.g[1], moved, rtol=0, atol=1e-5 * tau)
+    (g,) = mmd.solve(point, mu, [tau], n=n, tau=tau).g
+    assert_levels(g, s - (g - centre) / (2 * tau))
+
+    flow = mmd.solve(point, mu, [0, tau], lam=1e-2, sigma=0.25, n=50, tol=1e-3)
+    assert flow.energy[1] < flow.energy[0]
+    for picture in (away, flow):
+        for ax in picture.plot([tau], view="density").flat:
+            assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
+        plt.close("all")
+    copy = pickle.loads(pickle.dumps(flow))
+    assert_array_equal(copy.target.quantile(S), mu.quantile(S))
+    assert_array_equal(copy.energy, flow.energy)
+
+
+@pytest.mark.parametrize(("family", "shapes"), [c for c in distcont if c[0] in INFINITE_VARIANCE])
+def test_an_infinite_variance_is_refused(family, shapes):
+    with pytest.raises(ValueError, match=r"no finite second moment.*truncate"):
+        mmd.as_measure(getattr(stats, family)(*shapes))
+
+
+def custom(a=None, b=None, **formulas):
+    def method(f):
+        return lambda self, x: f(x)
+
+    methods = {f"_{name}": method(f) for name, f in formulas.items()}
+    return type("Custom", (stats.rv_continuous,), methods)(a=a, b=b)
+
+
+def two_bells(method):
+    return lambda x: 0.999 * method(x) + 0.001 * method(x, 500, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("law", "second_moment", "rel"),
+    [
+        (stats.pearson3(-0.5), 1, 1e-12),
+        (stats.invgauss(0.2), 0.048, 1e-12),
+        (stats.norminvgauss(1, 0), 1, 1e-12),
+        (stats.geninvgauss(2.3, 1.5), special.kv(4.3, 1.5) / special.kv(2.3, 1.5), 1e-12),
+        (stats.irwinhall(10), 25 + 10 / 12, 1e-12),
+        (stats.truncnorm(1000, 1001), 1e6 + 2, 1e-11),
+        (stats.beta(0.5, 0.1), 0.75 / 0.96, 1e-12),
+        (stats.gamma(0.001), 0.001001, 1e-12),
+        (stats.dgamma(0.2), 0.24, 1e-12),
+        (stats.lognorm(5), np.exp(50), 1e-12),
+        (stats.t(2.2), 11, 1e-12),
+        (stats.tukeylambda(-0.2), stats.tukeylambda.var(-0.2), 1e-6),
+        (stats.zipf(3.5), special.zeta(1.5) / special.zeta(3.5), 1e-6),
+        (stats.yulesimon(3), 4.5, 1e-6),
+        (mmd.Mixture([stats.t(2.2), ZERO]), 5.5, 1e-12),
+        (mmd.Mixture([stats.pareto(2.5)]), 5, 1e-12),
+        (mmd.Mixture([stats.t(2.2), stats.pareto(2.5), mmd.Gaussian(1, 1)]), 6, 1e-12),
+        (mmd.Mixture([mmd.Gaussian(0, 1), mmd.Gaussian(1, 1e-20)]), 1, 1e-12),
+        (mmd.Mixture([mmd.Gaussian(0, 1), mmd.Dirac(1e10)], [1, 1e-20]), 2, 1e-12),
+        (mmd.Discrete([0, 1e10], [1, 1e-20]), 1, 1e-12),
+        (custom(0, cdf=lambda x: -np.expm1(-x)), 2, 1e-7),
+        (custom(0, 1, pdf=lambda x: 2 * x if x < 1 else 0), 0.5, 1e-12),
+        (custom(pdf=two_bells(stats.norm.pdf), cdf=two_bells(stats.norm.cdf)), 250.9990001, 1e-9),
+    ],
+)
+def test_second_moments_of_awkward_laws(law, second_moment, rel):
+    assert mmd.wasserstein(law, ZERO) ** 2 == pytest.approx(second_moment, rel=rel)
+
+
+def test_mmd_where_the_cdf_misbehaves():
+    assert mmd.mmd_squared(stats.vonmises(2), [10]) == pytest.approx(9.5173, abs=5e-5)
+    truncated = stats.truncate(stats.Normal(), -1, 2)
+    assert mmd.mmd_squared(ZERO, truncated) == pytest.approx(0.2009369, abs=5e-8)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: mmd.Mixture([stats.t(2.02), ZERO]),
+        lambda: mmd.Mixture([stats.t(2.02), stats.expon()]),
+        lambda: mmd.as_measure(stats.zipf(3.1)),
+        lambda: mmd.from_quantile(lambda s: (1 - s) ** -0.4),
+    ],
+)
+def test_a_tail_that_was_cut_short_stays_flagged(make):
+    with pytest.warns(RuntimeWarning, match="too heavy"):
+        mmd.wasserstein(pickle.loads(pickle.dumps(make())), ZERO)
+
+
+@pytest.mark.parametrize(
+    ("law", "cause"),
+    [
+        (custom(0, 1, pdf=lambda x: x), "density that integrates to 1.*from_quantile"),
+        (custom(0, 1, pdf=lambda x: x * np.nan), "density that integrates to 1"),
+        pytest.param(
+            custom(1, cdf=lambda x: 1 - x**-1.5), "second moment", marks=pytest.mark.campaign
+        ),
+        (stats.zipf(2.5), "second moment"),
+        (stats.gamma(0.1, scale=1e-140), "scale.*units"),
+        (stats.gaussian_kde([[0, 1, 3], [2, 0, 1]]), "2 dimensions.*marginal"),
+        (stats.ecdf(stats.CensoredData([1, 2], right=[3])), "censored.*Discrete"),
+    ],
+)
+def test_refusals(law, cause):
+    with pytest.raises(ValueError, match=f"^nu .*{cause}"):
+        mmd.wasserstein(ZERO, law)
+
+
+@pytest.mark.parametrize("law", [stats.logistic(1, 2), stats.t(3), stats.gamma(0.5), stats.chi(3)])
+def test_tails_keep_their_digits(law):
+    mu, levels = mmd.as_measure(law), 2.0 ** -np.arange(2, 50, 3)
+    assert_allclose(mu.quantile(levels), law.ppf(levels), rtol=1e-10)
+    assert_allclose(mu.quantile(1 - levels), law.isf(levels), rtol=1e-10)
+    assert_array_equal(mu.quantile([0, 1]), law.support())
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.gamma(0.1),
+        stats.laplace(),
+        stats.triang(0.3),
+        mmd.Mixture([mmd.Gaussian(-9, 0.1), stats.expon(), mmd.Uniform(0, 2)]),
+    ],
+)
+def test_a_table_is_a_distribution_in_its_own_right(law):
+    mu, s = mmd.as_measure(law), (np.arange(10_000) + 0.5) / 10_000
+    x = mu.quantile(s)
+    assert_allclose(mu.cdf(x), s, rtol=0, atol=1e-14)
+    assert np.all(np.diff(x) > 0)
+    assert mu.density(np.linspace(-20, 80, 10_000)).min() >= 0
+
+
+def test_a_distribution_far_from_zero_keeps_its_shape():
+    assert mmd.wasserstein(stats.t(3, loc=1e9), [1e9]) ** 2 == pytest.approx(3, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=2, b=3)]),
+        custom(0, 3, pdf=lambda x: 0.5 * (np.abs(x - 1.5) > 0.5)),
+    ],
+)
+def test_a_gap_is_noticed(target):
+    with pytest.warns(mmd.GridDependenceWarning):
+        mmd.solve(ZERO, target, [0.1], lam=1, n=10)
+
+
+def test_a_kernel_estimate_is_a_mixture_of_gaussians():
+    x, weights = np.random.default_rng(0).gamma(2, size=(2, 1000))
+    kde = stats.gaussian_kde(x, weights=weights)
+    std, points = np.sqrt(kde.covariance.item()), np.linspace(-2, 12, 50)
+    levels = stats.norm.cdf(points[:, None], x, std) @ kde.weights
+    for mu in (mmd.as_measure(kde), mmd.Mixture([mmd.Gaussian(v, std) for v in x], weights)):
+        assert_allclose(mu.density(points), kde(points), rtol=0, atol=1e-13)
+        assert_allclose(mu.cdf(points), levels, rtol=0, atol=1e-13)
+        assert mmd.wasserstein(mu, ZERO) ** 2 == pytest.approx(kde.weights @ x**2 + std**2, 1e-12)
+
+
+def test_an_empirical_cdf_is_its_sample():
+    x = np.random.default_rng(0).normal(size=200).round(1)
+    result = stats.ecdf(x)
+    for steps in (result, result.cdf, result.sf):
+        assert_allclose(mmd.as_measure(steps).atoms, mmd.as_measure(x).atoms, rtol=1e-12)
