@@ -139,6 +139,11 @@ def test_runs_repeat_and_ignore_the_times_between():
     assert flow.steps == 100
 
 
+def test_neither_a_narrow_target_nor_an_outlier_sets_the_step():
+    assert mmd.sliced_flow(START, 1e-9 * TARGET, 0.2).steps < 300
+    assert mmd.sliced_flow(START, [*TARGET, [1e6, 0]], 5).tau < 0.03
+
+
 def test_units_and_offsets_do_not_matter():
     plain = mmd.sliced_flow(START, TARGET, 2, lam=0.01).x
     moved = mmd.sliced_flow(1e3 * START + 1e9, 1e3 * TARGET + 1e9, 2e3, lam=1e-5).x

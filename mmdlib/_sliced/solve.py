@@ -13,6 +13,7 @@ from mmdlib._solve import MAX_STORED_VALUES
 from mmdlib._validation import MAX_CELLS, Array, column, count, reals, step_size, time_grid
 
 STEPS_PER_RADIUS = 20  # speeds are about one, so a step should be short beside the target
+NARROWEST = 0.02  # a target that is smaller, beside its distance, counts as a point
 FEWEST_STEPS = 100
 SHAKE = 1e-6  # parts tied points: far above round-off, and far below the error of a step
 MAX_DIRECTIONS = 10**4
@@ -60,7 +61,8 @@ def sliced_flow(
         ripples, which in a sample are noise, weigh as much as the last of them.
     tau : float, optional
         The time step, of which at most 10⁷ are taken. By default, a twentieth of the target's
-        mean radius, and at most a hundredth of the last time.
+        median radius or a thousandth of its distance, whichever is more, and at most a
+        hundredth of the last time.
     directions : int, optional
         How many lines each step draws, at most 10⁴. By default 2d, and one if d = 1.
     seed : int
@@ -110,14 +112,15 @@ def sliced_flow(
     # Projections of data far from zero would lose their digits.
     origin = np.median(nu, axis=0)
     x, y = np.ascontiguousarray((first - origin).T), np.ascontiguousarray((nu - origin).T)
-    radius = float(np.linalg.norm(y, axis=0).mean() or np.linalg.norm(x, axis=0).mean())
+    spread, distance = (float(np.median(np.linalg.norm(cloud, axis=0))) for cloud in (y, x))
+    radius = max(spread, NARROWEST * distance)
     if tau is None:
         tau = min(radius / STEPS_PER_RADIUS or math.inf, t[-1] / FEWEST_STEPS) or 1.0
     tau = step_size(tau, t)
     slices = Slices(y, n, CappedPenalty(lam, n, sigma, modes))
 
     stored, steps = np.empty((len(t), n, d)), 0
-    x += SHAKE * (radius + np.abs(x).max(axis=0)) * rng.normal(size=x.shape)
+    x += SHAKE * ((radius or tau) + np.abs(x).max(axis=0)) * rng.normal(size=x.shape)
     velocity: Array = np.zeros_like(x)
     with progress_bar(float(t[-1]), progress) as report:
         for k, time in enumerate(t):
