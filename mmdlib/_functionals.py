@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mmdlib._measures.base import Measure, common_origin
 from mmdlib._measures.convert import MeasureLike, as_measure
 from mmdlib._measures.piecewise import PiecewiseUniform
+from mmdlib._measures.target import Target
 from mmdlib._solver.functional import Functional, kernel_sign, midpoints
 from mmdlib._solver.penalty import make_penalty
 from mmdlib._validation import EPS, MAX_CELLS, Array, column, count, number
@@ -14,7 +15,7 @@ from mmdlib._validation import EPS, MAX_CELLS, Array, column, count, number
 def grid_energy(g: Array, target: Measure, lam: float, kernel: str, sigma: float | None) -> Array:
     """The functional at each row of g."""
     n, origin = g.shape[1], common_origin(g, target._knots)
-    centred = target._shifted(-origin) if origin else target
+    centred = Target.of(target, origin)
     functional = Functional(centred, kernel_sign(kernel), make_penalty(lam, n, sigma), n)
     return functional.value(g - origin)
 

@@ -9,12 +9,11 @@ from mmdlib._errors import GridDependenceWarning
 from mmdlib._flow import Flow
 from mmdlib._measures.base import common_origin
 from mmdlib._measures.convert import MeasureLike, as_measure
+from mmdlib._measures.target import Target
 from mmdlib._progress import progress_bar
 from mmdlib._solver.functional import Functional, kernel_sign, midpoints
 from mmdlib._solver.penalty import make_penalty
-from mmdlib._solver.point import Point
-from mmdlib._solver.step import Stepper
-from mmdlib._solver.stepping import adaptive_bdf, implicit_euler
+from mmdlib._solver.trajectory import trajectory
 from mmdlib._validation import MAX_CELLS, count, number, step_size, time_grid
 
 MAX_STORED_VALUES = 2 * 10**8
@@ -30,7 +29,7 @@ def solve(
     sigma: float | None = None,
     n: int = 1000,
     tau: float | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     progress: bool = False,
 ) -> Flow:
     """The Wasserstein gradient flow of the Sobolev-regularised MMD functional.
@@ -52,11 +51,12 @@ def solve(
     tau : float, optional
         Take the paper's implicit Euler steps of this size, at most 10⁷ of them. A time
         between two steps is reached by a shorter step, which later steps ignore.
-    tol : float
-        Without `tau`, BDF steps adapt to this tolerance, from 1e-12 to 0.1. The L² error
-        in time is then about `tol` times the distance that the flow can cover: the time
-        asked for, or W₂(start, target) if the kernel is negative and that is less.
-        A target with many atoms can make it ten times that or more.
+    tol : float, optional
+        Without `tau`, the steps adapt to this tolerance, from 1e-12 to 0.1. The L² error in
+        time is then about `tol` times the distance that the flow can cover: the time asked
+        for, or W₂(start, target) if the kernel is negative and that is less. For the negative
+        kernel it stays below three times that, for `tol` from 1e-6 to 1e-2.
+        By default the tolerance follows the problem; see the notes.
     progress : bool
         Show a progress bar.
 
@@ -77,10 +77,20 @@ def solve(
 
     Notes
     -----
-    A step of the positive kernel can have several minimisers. It is the global one if the
+    **The default accuracy.** Steps that are finer than the grid buy nothing. So the tolerance
+    is 1e-6 on smooth flows, and loosens once a flow has needed a thousand steps (fewer with
+    `sigma`). It ends at an error of about 2e-4 of the distance, less for n > 1000. A target of
+    five or more atoms starts there. Pass `tol` if you need more; each digit then costs about
+    five times the steps.
+
+    **No steps at all** are needed for the negative kernel with λ = 0 and a target of up to
+    200,000 atoms. Without `tau`, that flow is exact to round-off.
+
+    **A step of the positive kernel** can have several minimisers. It is the global one if the
     step is convex, or λ = 0 (among levels of the target 1/4096 apart, and its atoms).
-    Otherwise it is the best of up to four local minimisers, and counts in ``stats.local``.
-    Of equally good ones, the leftmost is taken.
+    Otherwise it counts in ``stats.local``. With `tau` it is then the best of up to four local
+    minimisers, and the leftmost of equals. Adaptive steps search like that only on a repelling
+    atom, and elsewhere follow the nearest minimiser.
 
     Examples
     --------
@@ -97,7 +107,8 @@ def solve(
             f"{len(t):,} times with n = {n:,} pass the limit of {MAX_STORED_VALUES:,} stored "
             "values; ask for fewer times or a smaller n."
         )
-    if not 1e-12 <= number(tol, "tol") <= 0.1:
+    tol = None if tol is None else number(tol, "tol")
+    if tol is not None and not 1e-12 <= tol <= 0.1:
         raise ValueError(f"tol must lie between 1e-12 and 0.1, got {tol}.")
     tau = None if tau is None else step_size(tau, t)
     penalty = make_penalty(lam, n, sigma)
@@ -113,25 +124,16 @@ def solve(
     s = midpoints(n)
     # Data far from zero would lose their digits in the differences that the penalty takes.
     origin = common_origin(start._knots, target._knots)
-    first, nu = (mu._shifted(-origin) if origin else mu for mu in (start, target))
-    stepper = Stepper(Functional(nu, sign, penalty, n))
-    point = Point(np.maximum.accumulate(first._quantile(s)), nu)
-    g = np.empty((len(t), n))
-    # Freeing one large block makes glibc keep that much memory for the temporaries of a step.
-    # Otherwise it hands them back to the system each time, a third of the cost at n = 10⁵.
-    np.empty(min(16 * n, 4 * 10**6))
+    first = np.maximum.accumulate(Target.of(start, origin).quantile(s))
+    functional = Functional(Target.of(target, origin), sign, penalty, n)
     with progress_bar(float(t[-1]), progress) as report:
-        if tau is None:
-            rows = adaptive_bdf(stepper, point, t, float(tol), report)
-        else:
-            rows = implicit_euler(stepper, point, t, tau, report)
-        for k, row in enumerate(rows):
-            g[k] = row + origin
+        g, stats = trajectory(functional, first, t, tau, tol, report)
+    g += origin
     return Flow(
         t=t,
         s=s,
         g=g,
-        stats=stepper.stats,
+        stats=stats,
         start=start,
         target=target,
         lam=float(lam),

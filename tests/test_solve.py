@@ -93,11 +93,48 @@ def test_zero_repeated_and_close_times(tau):
     assert_allclose(flow.g[-1], mmd.solve(*UNIFORM, [2], lam=1e-2, tau=tau).g[0], atol=2e-5)
 
 
+@pytest.mark.parametrize("end", [1e6, 1e13, 1e150])
 @pytest.mark.parametrize("pair", [DIRAC, UNIFORM, GAUSSIAN])
-def test_a_very_long_run_ends_at_the_target(pair):
-    flow = mmd.solve(*pair, [1e6], lam=1e-2)
+def test_a_very_long_run_ends_at_the_target(pair, end):
+    flow = mmd.solve(*pair, [end], lam=1e-2)
     assert_allclose(flow.g[0], pair[1].quantile(flow.s), atol=1e-6)
     assert flow.stats.steps < 2000
+
+
+def test_a_flow_to_samples_can_be_asked_for_long_after_its_arrival():
+    flow = mmd.solve(UNIFORM[0], [0, 0.5, 2], [20, 1e20], lam=0.1, sigma=0.25, n=60)
+    assert_array_equal(flow.g, [np.repeat([0, 0.5, 2], 20)] * 2)
+
+
+def test_a_repelled_flow_can_come_to_rest_too():
+    flow = mmd.solve(mmd.Uniform(-0.5, 1), [-3, 3], [1e20], lam=0.1, kernel="positive")
+    assert_allclose(flow.g, 0.25, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def front():
+    return reference.front_fixing(1e-2, steps=2000)
+
+
+@pytest.mark.parametrize("delay", [1e-5, 1e-4, 1.06e-3, 1e-2, 0.3, 3.7])
+def test_the_atom_is_right_from_the_touch_on(front, delay):
+    t = front.t[0] + delay
+    g = mmd.solve(*DIRAC, [t], lam=1e-2).g
+    assert g.max() == 0
+    assert np.mean(g == 0) == pytest.approx(1 - np.interp(t, front.t, front.beta), abs=2e-3)
+
+
+def test_the_atom_is_right_at_many_stored_times(front):
+    flow = mmd.solve(*DIRAC, front.t[0] + np.geomspace(1e-5, 4, 400), lam=1e-2)
+    assert flow.g.max() == 0
+    assert_allclose(np.mean(flow.g < 0, axis=1), np.interp(flow.t, front.t, front.beta), atol=2e-3)
+
+
+@pytest.mark.parametrize("options", [{"lam": 1e-3, "sigma": 0.25}, {"lam": 1e-2}])
+def test_no_cell_overshoots_an_atom_at_either_end(options):
+    target = mmd.Mixture([mmd.Dirac(-1), mmd.Uniform(-1, 1), mmd.Dirac(1)])
+    g = mmd.solve(mmd.Dirac(0), target, np.linspace(0, 3, 100), **options).g
+    assert (g.min(), g.max()) == (-1, 1)
 
 
 @pytest.mark.parametrize("tau", [None, 0.01])

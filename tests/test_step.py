@@ -100,6 +100,14 @@ def test_a_tie_between_minimisers_goes_left(lam):
     assert flow.stats.local == (lam > 0)
 
 
+@pytest.mark.parametrize("tau", [None, 0.05])
+def test_steps_away_from_very_many_atoms_are_local_only_with_a_penalty(tau):
+    target = mmd.as_measure(np.random.default_rng(0).normal(size=30_000))
+    options = {"kernel": "positive", "tau": tau, "n": 50}
+    assert mmd.solve(mmd.Uniform(0, 1), target, [0.2], **options).stats.local == 0
+    assert mmd.solve(mmd.Uniform(0, 1), target, [0.2], lam=1e-2, **options).stats.local > 0
+
+
 def test_a_hilltop_is_not_mistaken_for_a_minimiser():
     flow = one_step(np.zeros(10), mmd.Uniform(-0.1, 0.1), 1.0, lam=1, kernel="positive")
     assert_allclose(flow.g, -1, atol=1e-12)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmdlib._measures.base import Measure
+from mmdlib._measures.target import Target
 from mmdlib._solver.penalty import Penalty
 from mmdlib._validation import Array
 
@@ -21,17 +21,16 @@ def kernel_sign(kernel: str) -> int:
 class Functional:
     """±F_ν(g) + penalty(g − centre). The centre is Q_ν for the negative kernel, else zero."""
 
-    def __init__(self, target: Measure, sign: int, penalty: Penalty, n: int) -> None:
+    def __init__(self, target: Target, sign: int, penalty: Penalty, n: int) -> None:
         self.target, self.sign, self.penalty = target, sign, penalty
         self.s = midpoints(n)
-        self.q = target._quantile(self.s)
+        self.q = target.quantile(self.s)
         self.centre = self.q if sign > 0 else np.zeros(n)
         self.magnitude = float(np.abs(self.centre).max())
-        # The largest slope of R, as far as the knots show it.
-        self.steepest = np.inf if len(target._positions) else target._density(target._knots).max()
+        self.steepest = target.steepest()
 
     def value(self, g: Array) -> Array:
         """The functional at each row of g."""
-        potential = self.target._potential(g.ravel()).reshape(g.shape)
+        potential = self.target.potential(g.ravel()).reshape(g.shape)
         mmd = np.mean((1 - 2 * self.s) * (g - g[:, :1]) + potential, axis=1)
         return self.sign * mmd + [self.penalty.value(row - self.centre) for row in g]

@@ -11,9 +11,18 @@ from scipy.optimize import brentq
 
 from mmdlib._solver.linear import solve_linear
 from mmdlib._solver.point import Blocks, project
-from mmdlib._solver.problem import Problem
+from mmdlib._solver.problem import MAX_CONDITION, Problem
 from mmdlib._solver.resolvent import Attraction
 from mmdlib._validation import Array
+
+# Each round makes the springs stiffer, until more would lose too many digits. The last rounds
+# only update the multipliers.
+STIFFENING = 4.0
+STIFFER_ROUNDS = 17
+ROUNDS = 30
+MAX_TURNS = 500  # in one round; a round that is cut short still improves the guess
+ACCURACY_SHARE = 1e-3  # of the step's accuracy; the multipliers magnify what a round leaves
+LINE_ACCURACY = 0.1  # relative; a rough minimum along the line serves as well as an exact one
 
 
 class _Relaxation:
@@ -24,7 +33,7 @@ class _Relaxation:
         self.target = problem.functional.target
         self.pull = stiffness / problem.tau
         coupling = problem.functional.penalty.coupling
-        self.spring = min(self.pull + stiffness * coupling, 1e14 / problem.tau)
+        self.spring = min(self.pull + stiffness * coupling, MAX_CONDITION / problem.tau)
         # The positive kernel's kinks are concave. They catch no cell, so need no spring.
         attracts = problem.functional.sign > 0
         self.resolvent = Attraction(self.target, 1 / self.pull) if attracts else None
@@ -32,28 +41,29 @@ class _Relaxation:
     def evaluate(self, v: Array) -> tuple[Array, Array, Array, Array]:
         """The gradient, where R is read, and the updated multipliers."""
         if self.resolvent is None:
-            x, level = v, self.target._cdf_left(v)
+            x, level = v, self.target.cdf_left(v)
         else:
             x = self.resolvent(v + 2 * self.level / self.pull)
             level = self.level + self.pull * (v - x) / 2
-            level = level.clip(self.target._cdf_left(x), self.target._cdf(x))
+            level = level.clip(self.target.cdf_left(x), self.target.cdf(x))
         pressure = np.maximum(self.pressure - self.spring * np.diff(v), 0)
         gradient = self.problem.gradient(v, level) + np.diff(pressure, prepend=0, append=0)
         return gradient, x, level, pressure
 
     def minimise(self, v: Array) -> Array:
         problem = self.problem
-        for _ in range(500):
+        settled = ACCURACY_SHARE * problem.tau * problem.accuracy
+        for _ in range(MAX_TURNS):
             gradient, x, _level, pressure = self.evaluate(v)
             curvature = np.full(len(v), 1 / problem.tau)
             if self.resolvent is not None:
-                free = self.pull / (self.pull + 2 * self.target._density(x))
-                curvature += self.pull * (1 - free * ~np.isin(x, self.target._positions))
+                free = self.pull / (self.pull + 2 * self.target.density(x))
+                curvature += self.pull * (1 - free * (self.target.mass_at(x) == 0))
             springs = self.spring * (pressure > 0)
             move = solve_linear(
                 problem.functional.penalty, curvature, -gradient, 0.0, None, springs
             )
-            if np.abs(move).max() <= 1e-3 * problem.tau * problem.accuracy + problem.resolution(v):
+            if np.abs(move).max() <= settled + problem.resolution(v):
                 break
             if not gradient @ move < 0:
                 break
@@ -64,20 +74,20 @@ class _Relaxation:
         def slope(t: float) -> float:
             return float(self.evaluate(v + t * move)[0] @ move)
 
-        return 1.0 if slope(1) <= 0 else brentq(slope, 0, 1, xtol=1e-14, rtol=0.1, disp=False)
+        if slope(1) <= 0:
+            return 1.0
+        return brentq(slope, 0, 1, xtol=1 / MAX_CONDITION, rtol=LINE_ACCURACY, disp=False)
 
 
 def improving_guesses(problem: Problem, v: Array) -> Iterator[Array]:
     """Non-decreasing vectors that approach a solution, with exact ties and pins."""
     target = problem.functional.target
-    level = target._cdf_left(v)
+    level = target.cdf_left(v)
     pressure: Array = np.zeros(len(v) - 1)
-    for power in range(30):
-        relaxation = _Relaxation(problem, level, pressure, stiffness=4.0 ** min(power, 17))
+    for power in range(ROUNDS):
+        relaxation = _Relaxation(problem, level, pressure, STIFFENING ** min(power, STIFFER_ROUNDS))
         v = relaxation.minimise(v)
         _, x, level, pressure = relaxation.evaluate(v)
         runs = Blocks(pressure == 0)
-        on_atom = np.maximum.reduceat(
-            np.where(np.isin(x, target._positions), x, -np.inf), runs.first
-        )
+        on_atom = np.maximum.reduceat(np.where(target.mass_at(x) > 0, x, -np.inf), runs.first)
         yield project(runs.spread(np.where(on_atom > -np.inf, on_atom, runs.total(x) / runs.sizes)))

@@ -9,6 +9,12 @@ from mmdlib._solver.penalty import Penalty
 from mmdlib._solver.point import Blocks
 from mmdlib._validation import Array
 
+# Conjugate gradients stop at a share of the accuracy that the step needs, or when the residual
+# has fallen by a factor; Newton's next turn does the rest, and its check has the last word.
+CG_SHARE = 0.25
+CG_REDUCTION = 1e-3
+CG_TURNS = 500
+
 
 @lru_cache(maxsize=1)
 def _chain(n: int) -> tuple[Array, Array]:
@@ -57,8 +63,8 @@ def solve_linear(
 
     factors = dpttrf(diagonal, off)[:2]
     move, direction, previous = np.zeros(len(rhs)), np.zeros(len(rhs)), np.inf
-    enough = max(accuracy / 4, 1e-7 * np.abs(rhs).max())  # Newton's next turn does the rest
-    for _ in range(500):
+    enough = max(CG_SHARE * accuracy, CG_REDUCTION * np.abs(rhs).max())
+    for _ in range(CG_TURNS):
         if np.abs(rhs).max() <= enough:
             break
         smoothed = dpttrs(*factors, rhs)[0]

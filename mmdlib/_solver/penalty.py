@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy.fft import next_fast_len
 
 from mmdlib._measures.quadrature import gauss
 from mmdlib._validation import Array, number
@@ -19,7 +19,12 @@ class Penalty:
     is_tridiagonal = True
 
     def __init__(self, lam: float, n: int) -> None:
-        self.coupling = lam * n * n  # between neighbours; the norm of A is four times this
+        self.coupling = lam * n * n  # between neighbours
+
+    @property
+    def norm(self) -> float:
+        """The largest eigenvalue of A, nearly: that of a zigzag."""
+        return 4 * self.coupling
 
     def apply(self, u: Array) -> Array:
         flux = np.zeros(len(u) + 1)
@@ -41,17 +46,17 @@ class FractionalPenalty(Penalty):
 
     def __init__(self, lam: float, n: int, sigma: float) -> None:
         weights = np.append(0, 2 * lam * n * pair_weights(n, sigma))
-        self.size = fft.next_fast_len(2 * n, real=True)
+        self.size = next_fast_len(2 * n, real=True)
         circulant = np.zeros(self.size)
         circulant[:n], circulant[-n + 1 :] = weights, weights[:0:-1]
-        self.spectrum = fft.rfft(circulant).real
+        self.spectrum = np.fft.rfft(circulant).real
         reach = np.cumsum(weights)
         self.diagonal = reach + reach[::-1]
         self.coupling = float(weights[1::2].sum())
 
     def apply(self, u: Array) -> Array:
         u = u - u[len(u) // 2]  # so that constants give exactly zero
-        product = fft.irfft(self.spectrum * fft.rfft(u, self.size), self.size)
+        product = np.fft.irfft(self.spectrum * np.fft.rfft(u, self.size), self.size)
         return self.diagonal * u - product[: len(u)]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-from mmdlib._measures.base import Measure
+from mmdlib._measures.target import Target
 from mmdlib._validation import Array, Indices, Mask
 
 
@@ -46,13 +46,13 @@ Located = tuple[Array, Indices]
 _NO_RANKS = np.zeros(0, dtype=np.intp)
 
 
-def locate(v: Array, target: Measure) -> Located:
+def locate(v: Array, target: Target) -> Located:
     """R⁻ at each value, and how many atoms lie below it if the target has any."""
-    if not len(target._positions):
-        return target._continuous_cdf(v), _NO_RANKS
-    rank = target._positions.searchsorted(v)
-    level = target._levels[rank]
-    return level + target._continuous_cdf(v) if target._levels[-1] < 1 else level, rank
+    if not len(target.atoms):
+        return target.continuous_cdf(v), _NO_RANKS
+    rank = target.atoms.searchsorted(v)
+    level = target.levels[rank]
+    return level + target.continuous_cdf(v) if target.has_density else level, rank
 
 
 class Point:
@@ -63,14 +63,14 @@ class Point:
     pattern = b""
 
     def __init__(
-        self, v: Array, target: Measure, located: Located | None = None, like: "Point | None" = None
+        self, v: Array, target: Target, located: Located | None = None, like: "Point | None" = None
     ) -> None:
         """Most steps change no tie and no pin, so the runs of `like` are kept if they fit."""
         self.v = v
         self.level, self.rank = located or locate(v, target)
         on_atom = None
         if len(self.rank):
-            hits = target._positions.take(self.rank, mode="clip") == v
+            hits = target.atoms.take(self.rank, mode="clip") == v
             on_atom = hits if np.count_nonzero(hits) else None
         rising = v[1:] > v[:-1]
         if on_atom is None and np.count_nonzero(rising) == len(rising):
@@ -79,7 +79,7 @@ class Point:
         same = like is not None and like.pattern == self.pattern
         self.blocks = like.blocks if like and same else Blocks(rising, on_atom)
         if on_atom is not None:
-            self.jump = target._masses.take(self.rank, mode="clip")
+            self.jump = target.masses.take(self.rank, mode="clip")
             self.jump[~on_atom] = 0
 
 

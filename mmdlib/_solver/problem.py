@@ -9,6 +9,12 @@ from mmdlib._solver.functional import Functional
 from mmdlib._solver.point import Point
 from mmdlib._validation import EPS, Array
 
+# Where τ times the slope of R is below this, R adds less than half to the curvature 1/τ.
+# Each turn of Newton's method then at least halves the error, whatever slope it assumes.
+GENTLE = 0.25
+MAX_CONDITION = 1e14  # of a linear system; beyond it, a solution has hardly two digits
+ROUNDING = 4 * EPS  # relative; what the few operations behind one value lose
+
 
 @dataclass(slots=True)
 class Problem:
@@ -26,7 +32,7 @@ class Problem:
     @property
     def is_gentle(self) -> bool:
         """Whether R is so flat, compared with 1/τ, that Newton's method cannot overshoot."""
-        return self.tau * self.functional.steepest < 0.25
+        return self.tau * self.functional.steepest < GENTLE
 
     def value(self, v: Array) -> float:
         return float(
@@ -45,18 +51,18 @@ class Problem:
 
     def resolution(self, v: Array) -> float:
         """A few units in the last place of the largest number in play."""
-        return 4 * EPS * max(-v.item(0), v.item(-1), self.functional.magnitude)
+        return ROUNDING * max(-v.item(0), v.item(-1), self.functional.magnitude)
 
     def noise(self, v: Array) -> float:
         """What round-off in v does to the gradient."""
-        stiffness = 1 / self.tau + 4 * self.functional.penalty.coupling
-        return self.resolution(v) * stiffness + 4 * EPS * len(v)
+        stiffness = 1 / self.tau + self.functional.penalty.norm
+        return self.resolution(v) * stiffness + ROUNDING * len(v)
 
-    def slack(self, v: Array, careful: bool) -> Array | float:
+    def slack(self, v: Array) -> Array | float:
         """The residual allowed in each cell. Where R is very steep, the next float is a jump."""
-        if not careful or self.is_gentle:
+        if self.is_gentle:
             return self.accuracy
-        cdf, near = self.functional.target._continuous_cdf, self.resolution(v)
+        cdf, near = self.functional.target.continuous_cdf, self.resolution(v)
         return self.accuracy + 2 * (cdf(v + near) - cdf(v - near))
 
     def descents(

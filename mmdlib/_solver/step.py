@@ -7,18 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from mmdlib._errors import ConvergenceError
+from mmdlib._pickling import storable
 from mmdlib._solver.functional import Functional
 from mmdlib._solver.lagrangian import improving_guesses
 from mmdlib._solver.newton import newton
 from mmdlib._solver.point import Point, project
-from mmdlib._solver.problem import Problem
+from mmdlib._solver.problem import MAX_CONDITION, Problem
 from mmdlib._solver.resolvent import Attraction, Repulsion
 from mmdlib._validation import Array
 
-NEWTON_TURNS = 40
-MAX_CONDITION = 1e14
+NEWTON_TURNS = 40  # most steps take one to three; after this many it is cycling
+POLISHING_TURNS = 8  # from a fallback's guess; if they fail, the next guess is the better bet
+# R lies in [0, 1], so all stationary points of a step are within 2τ of each other.
+# A start this many τ to one side lies beyond them all.
+REACH = 2.1
+# Objectives count as equal within this many resolutions of v, times a slope of order one,
+# and this share of their size.
+VALUE_RESOLUTIONS = 16
+VALUE_ROUNDING = 1e-14
 
 
+@storable
 @dataclass
 class Stats:
     """The work behind a flow.
@@ -26,7 +35,7 @@ class Stats:
     Attributes
     ----------
     steps : int
-        Time steps taken.
+        Time steps taken. A flow that is computed exactly takes none.
     rejected : int
         Adaptive steps that were tried and thrown away.
     iterations : int
@@ -45,10 +54,14 @@ class Stats:
 
 
 class Stepper:
-    """Solves steps of one functional, and counts the work."""
+    """Solves steps of one functional, and counts the work.
 
-    def __init__(self, functional: Functional) -> None:
-        self.functional = functional
+    With `search`, a non-convex step looks for its best minimiser, as a minimizing movement must.
+    Without, it takes the one nearby, as the flow does, unless cells sit on a repelling atom.
+    """
+
+    def __init__(self, functional: Functional, search: bool) -> None:
+        self.functional, self.search = functional, search
         self.stats = Stats()
         self.is_global = True  # whether the last result is known to be a global minimiser
 
@@ -56,12 +69,11 @@ class Stepper:
         self, y: Array, tau: float, accuracy: float, point: Point, move: Array | None
     ) -> Point:
         """The minimiser of ‖v − y‖²/(2τ) + functional(v), expected near `point` + `move`."""
-        if 4 * tau * self.functional.penalty.coupling > MAX_CONDITION:
+        if tau * self.functional.penalty.norm > MAX_CONDITION:
             raise ConvergenceError("A step is too stiff for floats; reduce lam, n or tau.")
         problem = Problem(self.functional, y, tau, accuracy)
-        if self.functional.sign > 0 or self._repulsion.is_convex(tau):
-            # Atoms too small to show in that test still put kinks into a concave function.
-            self.is_global = self.functional.sign > 0 or not len(self.functional.target._positions)
+        if self.functional.sign > 0 or tau < self._repulsion.convex_below:
+            self.is_global = True
             return self._descend(problem, point, move)
         return self._best_of_several(problem, point, move)
 
@@ -76,7 +88,9 @@ class Stepper:
             return result
         self.stats.fallbacks += 1
         for guess in self._guesses(problem, point.v if move is None else point.v + move):
-            result, turns = newton(problem, Point(guess, self.functional.target), None, 8)
+            result, turns = newton(
+                problem, Point(guess, self.functional.target), None, POLISHING_TURNS
+            )
             self.stats.iterations += turns
             if result is not None:
                 return result
@@ -107,17 +121,19 @@ class Stepper:
         if not self.functional.penalty.coupling:
             return self._descend(problem, Point(self._without_penalty(problem), target), None)
         first = self._descend(problem, point, move)
-        # R lies in [0, 1], so all stationary points are within 2τ of each other.
-        below, above = (Point(first.v + shift * problem.tau, target) for shift in (-2.1, 2.1))
-        if np.array_equal(below.level, above.level):
-            return first
+        below, above = first.v - REACH * problem.tau, first.v + REACH * problem.tau
+        if np.array_equal(target.cdf_left(below), target.cdf_left(above)):
+            return first  # R is constant within reach, so the step is convex after all
         self.is_global = False
-        starts = [below, above, Point(self._without_penalty(problem), target)]
+        if not self.search and point.jump is None:
+            return first
+        starts = [Point(v, target) for v in (below, above, self._without_penalty(problem))]
         found = [first] + [
             self._descend(problem, start, None)
             for start in starts
             if not np.array_equal(start.level, first.level) or start.jump is not None
         ]
         values = np.array([problem.value(candidate.v) for candidate in found])
-        equal = values <= values.min() + 16 * problem.resolution(first.v) + 1e-14 * np.abs(values)
+        noise = VALUE_RESOLUTIONS * problem.resolution(first.v) + VALUE_ROUNDING * np.abs(values)
+        equal = values <= values.min() + noise
         return min((found[k] for k in np.flatnonzero(equal)), key=lambda best: best.v.sum())

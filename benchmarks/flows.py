@@ -1,0 +1,62 @@
+"""Flows such as a reader might ask for, shared by the benchmarks and the tests."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import mmdlib as mmd
+
+TIMES = np.linspace(0, 10, 51)
+LAWS = [
+    stats.gamma(2),
+    stats.gamma(0.5),
+    stats.expon(),
+    stats.beta(0.5, 0.5),
+    stats.beta(2, 5),
+    stats.lognorm(0.6),
+    stats.t(4),
+    stats.laplace(),
+    stats.logistic(),
+    stats.triang(0.3),
+    stats.weibull_min(1.5),
+]
+KINDS = ["samples", "rounded", "counts", "law", "simple", "mixture"]
+
+
+def two_samples(size: int) -> tuple[mmd.Measure, mmd.Measure]:
+    """A start drawn from N(−2, 0.5²), and a target drawn from N(1, 1)."""
+    rng = np.random.default_rng(0)
+    return mmd.as_measure(rng.normal(-2, 0.5, size)), mmd.as_measure(rng.normal(1, 1, size))
+
+
+def random_measure(rng: Any, kind: str) -> Any:
+    centre, width = rng.uniform(-3, 3), 10 ** rng.uniform(-1, 0.4)
+    if kind in ("samples", "rounded"):
+        size = round(10 ** rng.uniform(np.log10(3), np.log10(3000)))
+        draw = rng.choice([rng.normal, rng.exponential, rng.random])
+        samples = centre + width * draw(size=size)
+        return samples if kind == "samples" else samples.round(rng.integers(0, 3))
+    if kind == "counts":
+        mean, trials = rng.uniform(0.5, 8), rng.integers(1, 12)
+        counts = [stats.poisson(mean), stats.binom(trials, 0.3), rng.poisson(mean, size=200)]
+        return counts[rng.integers(3)]
+    if kind == "law":
+        law = LAWS[rng.integers(len(LAWS))]
+        return law.dist(*law.args, loc=centre, scale=width)
+    if kind == "simple":
+        simple = mmd.Dirac(centre), mmd.Uniform(centre, centre + width), mmd.Gaussian(centre, width)
+        return simple[rng.integers(3)]
+    parts = [random_measure(rng, rng.choice(KINDS[:-1])) for _ in range(rng.integers(2, 4))]
+    return mmd.Mixture(parts, rng.uniform(0.2, 1, len(parts)))
+
+
+def random_flow(seed: int) -> tuple[mmd.Measure, mmd.Measure, dict[str, Any]]:
+    """A start, a target, and the keywords of `solve`."""
+    rng = np.random.default_rng(seed)
+    start, target = (mmd.as_measure(random_measure(rng, rng.choice(KINDS))) for _ in range(2))
+    options: dict[str, Any] = {"kernel": "positive" if rng.random() < 0.3 else "negative"}
+    if rng.random() < 0.8:
+        options["lam"] = 10 ** rng.uniform(-4, 0)
+        options["sigma"] = [None, None, None, 0.1, 0.25, 0.25, 0.5, 0.75][rng.integers(8)]
+    return start, target, options

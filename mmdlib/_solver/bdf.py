@@ -1,0 +1,144 @@
+"""Adaptive time steps, by backward differentiation formulas (BDF) of order one to five.
+
+A BDF step is an implicit Euler step from a point y that carries the flow's momentum, with a
+shorter τ. So it keeps ties and atoms exact. Its error is estimated from how far the
+polynomial through the earlier values missed it, and that sets the next size and order.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from mmdlib._errors import ConvergenceError
+from mmdlib._progress import Report
+from mmdlib._solver.point import Point
+from mmdlib._solver.step import Stepper
+from mmdlib._solver.tolerance import ROUND_OFF, Tolerance, norm
+from mmdlib._validation import EPS, MAX_STEPS, Array, Indices
+
+MAX_ORDER = 5
+MAX_GROWTH = {1: 10.0, 2: 2.0, 3: 1.6, 4: 1.4, 5: 1.3}  # higher orders need steadier steps
+MAX_SHRINKAGE = 0.2  # one wild estimate must not ruin the step size
+SAFETY = 0.7  # aim at a step this much shorter than the estimate allows, so that few fail
+NEGLIGIBLE = 1e-9  # of the allowed error; smaller estimates all mean "as long as you like"
+NEWTON_SHARE = 0.3  # of the allowed error, for the residual
+MAX_RESIDUAL = 1e-2  # a velocity; with more, a long step could miss an atom that holds a cell
+EULER_HANDICAP = 0.25  # first-order errors all point one way and add up, so avoid that order
+EQUAL_STEPS = 4  # the last few before a stored time, since a sudden short one spoils the history
+TOP_SPEED = 2.0  # of a particle, springs apart
+
+
+def adaptive_bdf(
+    step: Stepper, start: Point, times: Array, tol: float | None, report: Report
+) -> Iterator[Array]:
+    """Yield the flow at each time."""
+    functional, stats = step.functional, step.stats
+    tolerance = Tolerance(functional, start.v, times.item(-1), tol)
+    point, history, moving = start, _History(start.v), False
+    q, at_rest = functional.q, False
+    homes = np.flatnonzero(functional.target.mass_at(q) * (functional.sign > 0))
+    now, h, order, steps_at_order = 0.0, math.inf, 1, 0
+    for time in times.tolist():
+        while now < time and not at_rest:
+            allowed = tolerance.allowed(time, point.v)
+            if now == 0:
+                h = allowed / TOP_SPEED  # with no history to judge it by, too short to go wrong
+            remaining = math.ceil(min((time - now) / h, EQUAL_STEPS))
+            length = (time - now) / remaining if remaining < EQUAL_STEPS else h
+            if now + length == now or stats.steps + stats.rejected >= MAX_STEPS:
+                raise ConvergenceError(f"The steps stalled at t = {now:.6g}; try a larger tol.")
+
+            y, tau, predicted = history.plan(length, order)
+            if len(homes):
+                _stop_at_home(y, point.v, q, homes)
+            accuracy = min(NEWTON_SHARE * allowed / tau, MAX_RESIDUAL)
+            new = step(y, tau, accuracy, point, predicted[order] if moving else None)
+            move = new.v - point.v
+            misses = move - predicted
+            growth = {
+                k: (allowed / max(error, NEGLIGIBLE * allowed)) ** (1 / (k + 1))
+                for k, error in history.errors(length, order, misses, new, q).items()
+            } or {1: 1.0}
+            if growth[order] < 1:
+                stats.rejected += 1
+                tolerance.count_rejection()
+                h, steps_at_order = length * max(SAFETY * growth[order], MAX_SHRINKAGE), 0
+                continue
+
+            step.count_step()
+            tolerance.count_step((SAFETY * growth[order]) ** -(order + 1))
+            history.push(length, new.v, misses)
+            # A flow whose speed is below round-off stays. Later steps would only get too stiff.
+            at_rest = norm(move) + ROUND_OFF * norm(new.v) < EPS * length
+            point, moving = new, moving or new is not point
+            now, steps_at_order = time if remaining == 1 else now + length, steps_at_order + 1
+            report(now)
+            best = max(growth, key=lambda k: growth[k] * (EULER_HANDICAP if k == 1 else 1))
+            if best < order or (best > order and steps_at_order > order):
+                order, steps_at_order = best, 0
+            h = length * min(SAFETY * growth[order], MAX_GROWTH[order])
+        yield point.v
+
+
+def _stop_at_home(y: Array, v: Array, q: Array, homes: Indices) -> None:
+    """Keep momentum from carrying a cell past, or off, the atom where the target wants it.
+
+    The cell's force turns round there at once, which a polynomial through its past cannot
+    know. The outer cells of an atom are held only weakly, and would overshoot for long.
+    """
+    passing = homes[((v - q) * (y - q))[homes] <= 0]
+    y[passing] = q[passing]
+
+
+class _History:
+    """The polynomial through the latest values, in Newton's form.
+
+    Row j of `terms` is what the j-th older value adds to it, scaled to the size of a step.
+    """
+
+    partial_sums = np.tri(MAX_ORDER + 1)
+
+    def __init__(self, start: Array) -> None:
+        self.ages = [0.0]  # how long ago each value was reached
+        self.terms = start[None]
+
+    def plan(self, h: float, order: int) -> tuple[Array, float, Array]:
+        """The y and τ for which an implicit Euler step is the BDF step of this order.
+
+        Also the moves over the next h that the polynomials of each degree predict.
+        """
+        scales, rates = [1.0], [0.0]
+        for newer, older in pairwise(self.ages):
+            scales.append(scales[-1] * (h + newer) / older)
+        for age in self.ages[:order]:
+            rates.append(rates[-1] + 1 / (h + age))
+        weights = [scales[j] * (1 - rates[j] / rates[-1]) for j in range(order)]
+        size, scales[0] = len(scales), 0.0
+        moves = (self.partial_sums[:size, :size] * scales) @ self.terms
+        return np.dot(weights, self.terms[:order]), 1 / rates[-1], moves
+
+    def push(self, h: float, v: Array, misses: Array) -> None:
+        self.ages = [0.0] + [h + age for age in self.ages[:MAX_ORDER]]
+        self.terms = np.concatenate([v[None], misses[:MAX_ORDER]])
+
+    def errors(
+        self, h: float, order: int, misses: Array, point: Point, q: Array
+    ) -> dict[int, float]:
+        """The local L² errors of this order and its neighbours, from how far predictions missed."""
+        orders = range(max(order - 1, 1), min(order + 2, len(misses)))
+        rows, runs = misses[orders.start : orders.stop], point.blocks
+        if runs is None:
+            squares = np.vecdot(rows, rows)
+        else:
+            # A kink where cells merge, or reach the atom that they stay on, leaves no error.
+            x = point.v[runs.first]
+            arrived = (runs.free == 0) & (x == q[runs.first]) & (x == q[runs.end - 1])
+            squares = np.add.reduceat(rows, runs.first, axis=1) ** 2 @ (~arrived / runs.sizes)
+        # A smooth path's miss is mostly the prediction's fault, the more so if h is short beside
+        # the older steps. A kink's is not, so a short h earns no extra credit.
+        return {
+            k: math.sqrt(square / len(q)) * max(h / (h + self.ages[k]), 1 / (k + 1))
+            for k, square in zip(orders, squares.tolist(), strict=True)
+        }

@@ -1,0 +1,126 @@
+"""Whole flows to samples, counts, laws and mixtures: their accuracy and their work."""
+
+from bisect import bisect_left, bisect_right
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mmdlib as mmd
+from benchmarks.flows import TIMES, random_flow, two_samples
+
+pytestmark = pytest.mark.filterwarnings("ignore::mmdlib.GridDependenceWarning")
+
+
+def distances(g, h):
+    return np.sqrt(np.mean((g - h) ** 2, axis=1))
+
+
+def follow(x, s, samples, time):
+    """One particle, event by event, in exact fractions."""
+    while True:
+        below, up_to = bisect_left(samples, x), bisect_right(samples, x)
+        if s > Fraction(up_to, len(samples)):
+            stop, velocity = samples[up_to], 2 * (s - Fraction(up_to, len(samples)))
+        elif s < Fraction(below, len(samples)):
+            stop, velocity = samples[below - 1], 2 * (s - Fraction(below, len(samples)))
+        else:
+            return x
+        if (stop - x) / velocity >= time:
+            return x + velocity * time
+        x, time = stop, time - (stop - x) / velocity
+
+
+# With 20 samples and 10 cells, each cell's rank is the level of a gap, where it has no speed.
+@pytest.mark.parametrize(("size", "n"), [(1, 5), (7, 30), (20, 10), (100, 23)])
+def test_the_walk_against_exact_fractions(size, n):
+    rng = np.random.default_rng(size)
+    start, samples = np.sort(3 * rng.normal(size=n)).round(1), rng.normal(size=size).round(1)
+    flow = mmd.solve(start, samples, [0, 0.25, 2, 9, 1e9], n=n)
+    exact = sorted(map(Fraction, samples))
+    expected = [
+        [follow(Fraction(x), Fraction(2 * i + 1, 2 * n), exact, t) for i, x in enumerate(start)]
+        for t in map(Fraction, flow.t)
+    ]
+    assert_allclose(flow.g, np.array(expected, float), atol=1e-13, rtol=0)
+    assert_array_equal(flow.g[[0, -1]], np.array(expected, float)[[0, -1]])
+    assert flow.stats.steps == 0
+
+
+def test_minimizing_movements_converge_to_the_walk():
+    pair = mmd.Uniform(0, 1), stats.poisson(3)
+    walk = mmd.solve(*pair, [1, 4], n=100).g
+    errors = [distances(mmd.solve(*pair, [1, 4], n=100, tau=tau).g, walk) for tau in (0.1, 0.01)]
+    assert_allclose(errors[0] / errors[1], 10, rtol=0.3)
+
+
+RNG = np.random.default_rng(1)
+LEFT = mmd.Uniform(-3, -1)
+FRACTIONAL = {"lam": 1e-2, "sigma": 0.25}
+ROUGH = {
+    "3 samples": (LEFT, [0, 0.3, 1], {"lam": 1e-2}),
+    "10 samples": (*two_samples(10), FRACTIONAL),
+    "100 samples": (*two_samples(100), FRACTIONAL),
+    "3000 samples": (*two_samples(3000), FRACTIONAL),
+    "near samples": (RNG.normal(size=40), RNG.normal(size=30), {"lam": 0.3, "sigma": 0.25}),
+    "counts": (mmd.Dirac(-1), stats.poisson(3), FRACTIONAL),
+    "samples in a density": (LEFT, mmd.Mixture([mmd.Uniform(-1, 2), RNG.normal(size=20)]), {}),
+    "interpolated": (LEFT, mmd.interpolated(RNG.normal(size=30)), {}),
+    "narrow peaks": (LEFT, mmd.Mixture([mmd.Gaussian(x, 1e-3) for x in (0, 0.5, 1)]), {}),
+    "infinite density": (LEFT, stats.gamma(0.3), {}),
+    "dragged over an atom": (mmd.Uniform(-1, 3), mmd.Dirac(0), {"lam": 1}),
+}
+
+
+@pytest.mark.parametrize(
+    ("n", "tolerances"),
+    [(30, [1e-2, 1e-3]), pytest.param(100, np.logspace(-2, -6, 5), marks=pytest.mark.campaign)],
+    ids=["loose", "all"],
+)
+@pytest.mark.parametrize("name", ROUGH)
+def test_a_given_tol_is_met_within_a_factor_of_three(name, n, tolerances):
+    start, target, options = ROUGH[name]
+    times = np.array([0.3, 1, 2, 5])
+    *runs, tight = (
+        mmd.solve(start, target, times, n=n, tol=tol, **options).g
+        for tol in [*tolerances, tolerances[-1] / 20]
+    )
+    reach = np.minimum(times, mmd.wasserstein(start, target))
+    errors = [np.max(distances(g, tight) / reach) for g in runs]
+    assert max(np.divide(errors, tolerances)) < 3
+
+
+@pytest.mark.parametrize("options", [FRACTIONAL, {"lam": 1e-2, "kernel": "positive"}])
+@pytest.mark.parametrize(
+    "size", [*(pytest.param(size, marks=pytest.mark.campaign) for size in (10, 100)), 1000]
+)
+def test_the_default_accuracy_on_samples(size, options):
+    pair = two_samples(size)
+    flow, tight = (mmd.solve(*pair, TIMES, tol=tol, **options) for tol in (None, 2e-5))
+    assert distances(flow.g, tight.g).max() < 2e-4 * mmd.wasserstein(*pair)
+    assert flow.stats.steps < 700
+
+
+@pytest.fixture(scope="module")
+def dirac_work():
+    return mmd.solve(mmd.Dirac(-1), mmd.Dirac(0), TIMES, lam=1e-2).stats
+
+
+def check_flow(start, target, options, dirac_work):
+    flow = mmd.solve(start, target, TIMES, **options)
+    assert np.all(np.diff(flow.g) >= 0)
+    assert flow.stats.steps + flow.stats.rejected < 5 * dirac_work.steps
+    assert flow.stats.iterations < 5 * dirac_work.iterations
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_random_flow_takes_few_steps(seed, dirac_work):
+    check_flow(*random_flow(seed), dirac_work)
+
+
+def test_repulsion_from_an_infinite_density_takes_few_steps(dirac_work):
+    check_flow(
+        mmd.Uniform(-1, 1), stats.gamma(0.1), {"lam": 1e-2, "kernel": "positive"}, dirac_work
+    )
