@@ -23,11 +23,17 @@ parts:
     chapters:
       - file: book/drift
       - file: book/positive
-  - caption: Going further
+  - caption: Beyond the paper
     numbered: 1
     chapters:
       - file: book/fractional
       - file: book/arrival
+      - file: book/exponential
+      - file: book/atoms
+      - file: book/unpenalised
+  - caption: In practice
+    numbered: 1
+    chapters:
       - file: book/data
       - file: book/playground
       - file: book/speed

@@ -53,9 +53,9 @@ class Tolerance:
         self._first = self._coarse if is_rough else FINE
 
         # Errors are measured against how far the flow can get, so that units do not matter.
-        distance = norm(start - functional.q)
-        self._farthest = distance if attracts else math.inf
-        self._nearest = min(distance, end) if is_rough else 0.0
+        self._q, self._attracts = functional.q, attracts
+        self._distance = norm(start - functional.q)
+        self._least_reach = min(self._distance, end) if is_rough else 0.0
 
     def allowed(self, time: float, v: Array) -> float:
         """The error that a step from `v` may make, on the way to the stored `time`."""
@@ -64,7 +64,9 @@ class Tolerance:
             tol = self._first * 2 ** min(doublings, math.log2(self._coarse / self._first))
         else:
             tol = self._tol / max(self._steps / self._full_steps, 1) ** TIGHTENING
-        reach = min(max(time, self._nearest), self._farthest)
+        # A repelled flow has no bound but the time. Until it has left, it may yet come to rest.
+        farthest = self._distance if self._attracts else self._distance + norm(v - self._q)
+        reach = min(max(time, self._least_reach), farthest or time)
         return max(LOCAL_SHARE * tol * reach, ROUND_OFF * norm(v), TINIEST)
 
     def count_step(self, share: float) -> None:
