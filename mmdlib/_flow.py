@@ -131,7 +131,7 @@ class Flow(Frozen):
         rows = [self.g[stored_index(self.t, t)] for t in times]
         smooth = self.lam > 0 and self.sigma is None  # up to the ends, once the flow has begun
         horns = [horn_heights(g) * (smooth and t > 0) for g, t in zip(rows, times, strict=True)]
-        return Layer(label, [through_nodes(g) for g in rows], horns, self.lam > 0, dashed)
+        return Layer(label, self.lam > 0, dashed, [through_nodes(g) for g in rows], horns)
 
     def __repr__(self) -> str:
         order = "" if self.sigma is None else f", sigma={self.sigma:g}"

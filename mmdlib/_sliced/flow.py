@@ -116,7 +116,7 @@ class SlicedFlow(Frozen):
         return clouds.snapshots(self._scene(t, layers, columns), axes)
 
     def _layer(self, times: Array, label: str, dashed: bool = False) -> Cloud:
-        return Cloud(label, [self.at(t) for t in times], self.lam > 0, dashed)
+        return Cloud(label, self.lam > 0, dashed, [self.at(t) for t in times])
 
     def _scene(
         self, times: Array, layers: list[Cloud], columns: Sequence[int | str] | None = None

@@ -112,8 +112,8 @@ def _spread_over(mu: Measure) -> Array:
         if len(spread) > CROWD:
             # The cell that a flow is pushing into an atom can have any width, and so any height.
             ends = np.isin([knots[spread[0]], knots[spread[-1] + 1]], mu.atoms[0])
-            light = np.diff(mu._continuous_cdf(knots[spread[[0, -1]][:, None] + [0, 1]]))[:, 0]
-            ends &= light < 1 / len(spread)
+            levels = mu._continuous_cdf(knots)
+            ends &= np.diff(levels)[spread[[0, -1]]] < 1 / len(spread)
             spread = spread[int(ends[0]) : len(spread) - ends[1]]
         return knots[np.append(spread[:1], spread[-1:] + 1)]
     return np.concatenate(mu._support()) if mu.atoms[1].sum() < 1 - 1e-9 else np.zeros(0)

@@ -20,18 +20,26 @@ LIKE_SCALES = 20  # within this ratio of extents, both axes get the same scale
 
 
 @dataclass
-class Layer:
-    """One flow, as a measure for each frame, and the heights of its two ends where known."""
+class Look:
+    """The name and colour of a flow. The one that it is compared with is `dashed`."""
 
     label: str
-    measures: list[Measure]
-    horns: list[Array]
     regularised: bool
     dashed: bool
 
     @property
     def colour(self) -> str:
-        return style.flow_colour(self.regularised, self.dashed)
+        if not self.regularised:
+            return style.UNREGULARISED
+        return style.OTHER if self.dashed else style.REGULARISED
+
+
+@dataclass
+class Layer(Look):
+    """One flow, as a measure for each frame, and the heights of its two ends where known."""
+
+    measures: list[Measure]
+    horns: list[Array]
 
 
 class Scene:
@@ -147,17 +155,10 @@ def _fitting_height(profiles: list[Profile]) -> float:
 
 
 @dataclass
-class Cloud:
+class Cloud(Look):
     """One flow, as an array of points for each frame."""
 
-    label: str
     points: list[Array]
-    regularised: bool
-    dashed: bool
-
-    @property
-    def colour(self) -> str:
-        return style.flow_colour(self.regularised, self.dashed)
 
 
 class CloudScene:

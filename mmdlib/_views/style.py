@@ -33,9 +33,3 @@ RC: Any = {
     "lines.markersize": 4.5,
     "legend.frameon": False,
 }
-
-
-def flow_colour(regularised: bool, is_comparison: bool) -> str:
-    if not regularised:
-        return UNREGULARISED
-    return OTHER if is_comparison else REGULARISED
