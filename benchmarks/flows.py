@@ -1,5 +1,6 @@
 """Flows such as a reader might ask for, shared by the benchmarks and the tests."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,12 @@ from scipy import stats
 import mmdlib as mmd
 
 TIMES = np.linspace(0, 10, 51)
+# The start and the target of the paper's flows, made by a given version of the library.
+PAPER: dict[str, Callable[[Any], tuple[mmd.Measure, mmd.Measure]]] = {
+    "uniform": lambda library: (library.Uniform(-3, -1), library.Uniform(0, 1)),
+    "Gaussian": lambda library: (library.Gaussian(5, 1), library.Gaussian(-5, 1)),
+    "Dirac": lambda library: (library.Dirac(-1), library.Dirac(0)),
+}
 LAWS = [
     stats.gamma(2),
     stats.gamma(0.5),
@@ -24,10 +31,10 @@ LAWS = [
 KINDS = ["samples", "rounded", "counts", "law", "simple", "mixture"]
 
 
-def two_samples(size: int) -> tuple[mmd.Measure, mmd.Measure]:
+def draws(size: int) -> tuple[Any, Any]:
     """A start drawn from N(−2, 0.5²), and a target drawn from N(1, 1)."""
     rng = np.random.default_rng(0)
-    return mmd.as_measure(rng.normal(-2, 0.5, size)), mmd.as_measure(rng.normal(1, 1, size))
+    return rng.normal(-2, 0.5, size), rng.normal(1, 1, size)
 
 
 def random_measure(rng: Any, kind: str) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 from scipy.special import ndtr, ndtri
 
+from mmdlib import Measure
 from mmdlib._validation import Array
 
 
@@ -53,6 +54,24 @@ def method_of_lines(flow: str, end: float, lam: float, n: int, tol: float, drive
     if not run.success:
         raise RuntimeError(run.message)
     return run.y[:, -1]
+
+
+def plain_walk(start: Measure, atoms: Array, masses: Array, times: Array, n: int = 1000) -> Array:
+    """The unregularised flow to atoms, as a loop over the cells that a reader might write."""
+    s, levels = (np.arange(n) + 0.5) / n, np.append(0, np.cumsum(masses))
+    g = np.empty((len(times), n))
+    for i, (x, home) in enumerate(zip(start.quantile(s), levels.searchsorted(s) - 1, strict=True)):
+        if x < atoms[home]:
+            first = atoms.searchsorted(x, "right")
+            stops, passed = atoms[first : home + 1], levels[first : home + 1]
+        else:
+            first = atoms.searchsorted(x)
+            stops, passed = atoms[home:first][::-1], levels[home + 1 : first + 1][::-1]
+        path = np.append(x, stops)
+        with np.errstate(divide="ignore"):
+            clock = np.append(0, np.cumsum(np.abs(np.diff(path) / (2 * (s[i] - passed)))))
+        g[:, i] = np.interp(times, clock, path)
+    return g
 
 
 def cvxpy_dirac_step(

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 import mmdlib as mmd
+from benchmarks import samples, sliced
+from benchmarks.flows import PAPER
 from benchmarks.peers import cvxpy_dirac_step, method_of_lines
 from benchmarks.timing import Run, peak_bytes, race
 from mmdlib._validation import Array
@@ -21,9 +23,9 @@ RESULTS = Path(__file__).parent.parent / "mmdlib" / "book" / "benchmark.json"
 LAM, N = 1e-2, 1000
 # start, target, end time, and the paper's τ
 FLOWS = {
-    "uniform": (mmd.Uniform(-3, -1), mmd.Uniform(0, 1), 5, 2e-3),
-    "Gaussian": (mmd.Gaussian(5, 1), mmd.Gaussian(-5, 1), 20, 1e-2),
-    "Dirac": (mmd.Dirac(-1), mmd.Dirac(0), 2, 1e-3),
+    "uniform": (*PAPER["uniform"](mmd), 5, 2e-3),
+    "Gaussian": (*PAPER["Gaussian"](mmd), 20, 1e-2),
+    "Dirac": (*PAPER["Dirac"](mmd), 2, 1e-3),
 }
 TOLERANCES = np.logspace(-2, -7, 21).tolist()
 
@@ -150,6 +152,8 @@ def main() -> None:
         "work_precision": curves,
         "algorithm1": algorithm1,
         "scaling": sizes,
+        "defaults": samples.measure(),
+        "sliced": sliced.measure(),
         "memory_by_steps": {
             "steps": steps,
             "bytes": [peak_bytes(partial(ours, "Dirac", tau=2 / k)) for k in steps],

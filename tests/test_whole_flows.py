@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mmdlib as mmd
-from benchmarks.flows import TIMES, random_flow, two_samples
+from benchmarks.flows import TIMES, random_flow, draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmdlib.GridDependenceWarning")
 
@@ -61,9 +61,9 @@ LEFT = mmd.Uniform(-3, -1)
 FRACTIONAL = {"lam": 1e-2, "sigma": 0.25}
 ROUGH = {
     "3 samples": (LEFT, [0, 0.3, 1], {"lam": 1e-2}),
-    "10 samples": (*two_samples(10), FRACTIONAL),
-    "100 samples": (*two_samples(100), FRACTIONAL),
-    "3000 samples": (*two_samples(3000), FRACTIONAL),
+    "10 samples": (*draws(10), FRACTIONAL),
+    "100 samples": (*draws(100), FRACTIONAL),
+    "3000 samples": (*draws(3000), FRACTIONAL),
     "near samples": (RNG.normal(size=40), RNG.normal(size=30), {"lam": 0.3, "sigma": 0.25}),
     "counts": (mmd.Dirac(-1), stats.poisson(3), FRACTIONAL),
     "samples in a density": (LEFT, mmd.Mixture([mmd.Uniform(-1, 2), RNG.normal(size=20)]), {}),
@@ -97,7 +97,7 @@ def test_a_given_tol_is_met_within_a_factor_of_three(name, n, tolerances):
     "size", [*(pytest.param(size, marks=pytest.mark.campaign) for size in (10, 100)), 1000]
 )
 def test_the_default_accuracy_on_samples(size, options):
-    pair = two_samples(size)
+    pair = draws(size)
     flow, tight = (mmd.solve(*pair, TIMES, tol=tol, **options) for tol in (None, 2e-5))
     assert distances(flow.g, tight.g).max() < 2e-4 * mmd.wasserstein(*pair)
     assert flow.stats.steps < 700

@@ -32,10 +32,8 @@ FRACTIONAL_COST = 4  # a step with the fractional penalty counts as this many
 COARSE = 2.5e-4
 COARSE_CELLS = 1000  # COARSE holds up to this n, and falls like 1/n from there
 HEAVY = 2e-3  # atoms above this mass attract with larger errors, by the fourth root of the mass
-# A target with more atoms than these, unless they are too light to tell from a density,
-# is sure to exhaust the patience. Its flow is coarse from the start.
-FEW_ATOMS = 4
-LIGHTEST = 1e-5
+FEW_ATOMS = 4  # a target with more would exhaust the patience, so its flow starts out coarse
+LIGHTEST = 1e-5  # atoms below this mass act like a density, unless springs copy their gaps
 
 
 class Tolerance:
@@ -49,7 +47,8 @@ class Tolerance:
         self._cost = 1 if functional.penalty.is_tridiagonal else FRACTIONAL_COST
         coarse = COARSE * min(COARSE_CELLS / len(start), 1)
         self._coarse = max(coarse / max(attracts * heaviest / HEAVY, 1) ** (1 / 4), FINE)
-        is_rough = tol is None and len(masses) > FEW_ATOMS and heaviest > LIGHTEST
+        feels_atoms = heaviest > LIGHTEST or functional.penalty.coupling > 0
+        is_rough = tol is None and len(masses) > FEW_ATOMS and feels_atoms
         self._first = self._coarse if is_rough else FINE
 
         # Errors are measured against how far the flow can get, so that units do not matter.
