@@ -69,7 +69,7 @@ def measure() -> list[dict[str, Any]]:
                 "theirs": seconds[1],
                 "error": errors[0] / mmd.wasserstein(*pair),
                 "their_error": errors[1] / mmd.wasserstein(*pair),
-                "bytes": peak_bytes(lambda: mmd.solve(*pair, TIMES, **options)),
+                "bytes": peak_bytes(lambda: solver(mmd, pair, **options)()),
             }
         )
         print(

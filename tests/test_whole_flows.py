@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mmdlib as mmd
-from benchmarks.flows import TIMES, random_flow, draws
+from benchmarks.flows import TIMES, draws, random_flow
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmdlib.GridDependenceWarning")
 
