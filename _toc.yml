@@ -8,6 +8,7 @@ parts:
       - file: book/mmd
       - file: book/penalty
       - file: book/movements
+      - file: book/solver
   - caption: The negative kernel
     numbered: 1
     chapters:
