@@ -4,6 +4,7 @@ parts:
   - caption: Foundations
     numbered: 1
     chapters:
+      - file: book/why
       - file: book/quantiles
       - file: book/mmd
       - file: book/penalty
@@ -32,12 +33,16 @@ parts:
       - file: book/exponential
       - file: book/atoms
       - file: book/unpenalised
+      - file: book/plane
   - caption: In practice
     numbered: 1
     chapters:
       - file: book/data
       - file: book/playground
       - file: book/speed
+  - caption: In closing
+    chapters:
+      - file: book/outlook
   - caption: Reference
     chapters:
       - file: book/reproduction

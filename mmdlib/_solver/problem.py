@@ -32,7 +32,7 @@ class Problem:
     @property
     def is_gentle(self) -> bool:
         """Whether R is so flat, compared with 1/τ, that Newton's method cannot overshoot."""
-        return self.tau * self.functional.steepest < GENTLE
+        return bool(self.tau * self.functional.steepest < GENTLE)
 
     def value(self, v: Array) -> float:
         return float(
