@@ -62,6 +62,8 @@ def test_particle_descent_follows_the_gradient_of_the_double_sums():
         (mmd.Uniform(0.01, 1.01), mmd.Uniform(0, 1), 1.01),
         (mmd.Dirac(0.25), mmd.Uniform(0, 1), 2),
         ([-2, 5], mmd.Dirac(0), 7),
+        (mmd.Discrete([0, 100], [0.5004, 0.4996]), [0, 100], 200),
+        (mmd.Discrete([1, 2, 9], [0.1, 0.2, 0.7]), mmd.Discrete([0, 9], [0.3, 0.7]), 11),
         (mmd.Gaussian(1, 1), mmd.Gaussian(0, 1), 1 + 2 * 3.290527),
     ],
 )

@@ -9,6 +9,8 @@ from mmdlib._validation import number
 
 # The default grid of solve, and the two ends.
 LEVELS = np.concatenate([[0], (np.arange(1000) + 0.5) / 1000, [1]])
+# How far beside a jump to read a quantile function: well above the round-off in its level.
+BESIDE = 1e-9
 
 
 def span(start: MeasureLike, target: MeasureLike) -> float:
@@ -16,16 +18,18 @@ def span(start: MeasureLike, target: MeasureLike) -> float:
 
     It is the width of the target, plus the farthest that a particle has to go to the left,
     plus the farthest to the right. A good first choice is ``lam = 0.1 / span``, with times up
-    to ``5 * span``. Quantiles are read at both ends and on a grid of 1000 cells, which cuts
-    off infinite tails.
+    to ``5 * span``. It is estimated from the quantiles at both ends, on both sides of every
+    gap, and on a grid of 1000 cells, which cuts off infinite tails.
 
     Examples
     --------
     >>> mmd.reference.span(mmd.Uniform(-3, -1), mmd.Uniform(0, 1))
     4.0
     """
-    g = as_measure(start, name="start").quantile(LEVELS)
-    q = as_measure(target, name="target").quantile(LEVELS)
+    start, target = as_measure(start, name="start"), as_measure(target, name="target")
+    jumps = np.concatenate([mu.cdf(mu._support()[1][:-1]) for mu in (start, target)])
+    levels = np.concatenate([LEVELS, jumps - BESIDE, jumps + BESIDE]).clip(0, 1)
+    g, q = start.quantile(levels), target.quantile(levels)
     finite = np.isfinite(g) & np.isfinite(q)
     return float(np.ptp(q[np.isfinite(q)]) + np.ptp(np.append(g[finite] - q[finite], 0)))
 
