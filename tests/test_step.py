@@ -50,6 +50,7 @@ def by_cvxpy(y, atoms, shares, target, tau, lam, sigma):
 def test_against_cvxpy(penalty, fallback, monkeypatch):
     if fallback:
         monkeypatch.setattr(step, "NEWTON_TURNS", 0)
+        monkeypatch.setattr(step, "DIRECT_TURNS", 0)
     sigma = penalty if isinstance(penalty, float) else None
     pinned = tied = 0
     for seed in range(20):

@@ -17,6 +17,7 @@ from mmdlib._solver.resolvent import Attraction, Repulsion
 from mmdlib._validation import Array
 
 NEWTON_TURNS = 40  # most steps take one to three; after this many it is cycling
+DIRECT_TURNS = 4  # without a penalty the fallback is a formula, which costs about this many
 POLISHING_TURNS = 8  # from a fallback's guess; if they fail, the next guess is the better bet
 # R lies in [0, 1], so all stationary points of a step are within 2τ of each other.
 # A start this many τ to one side lies beyond them all.
@@ -82,7 +83,8 @@ class Stepper:
         self.stats.local += not self.is_global
 
     def _descend(self, problem: Problem, point: Point, move: Array | None) -> Point:
-        result, turns = newton(problem, point, move, NEWTON_TURNS)
+        limit = NEWTON_TURNS if self.functional.penalty.coupling else DIRECT_TURNS
+        result, turns = newton(problem, point, move, limit)
         self.stats.iterations += turns
         if result is not None:
             return result

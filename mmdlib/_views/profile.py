@@ -10,7 +10,8 @@ from mmdlib._measures.base import Measure
 from mmdlib._measures.piecewise import PiecewiseUniform
 from mmdlib._validation import Array, Mask
 
-CROWD = 25  # more stems than this, of like mass, merge into a block
+CROWD = 20  # more stems than this merge into a block,
+BULK = 12  # unless fewer than this many hold most of the mass, as with small counts
 STANDS_OUT = 3  # an atom this many times heavier than the crowd keeps its stem,
 LIGHTEST_STEM = 0.02  # unless it is as light as a few tied cells of a coarse flow
 FINEST_SAMPLE = 10**5  # beyond this size a narrower kernel would show nothing new
@@ -50,7 +51,7 @@ def grain_of(mu: Measure) -> Grain | None:
         dust = np.maximum(STANDS_OUT * ranked[: CROWD + 1], LIGHTEST_STEM)
         heavy = np.flatnonzero(ranked[:CROWD] > dust[1:]).max(initial=-1) + 1
         crowd = ranked[heavy:] / ranked[heavy:].sum()
-        if CROWD * (crowd @ crowd) < 1 - 1e-9:
+        if BULK * (crowd @ crowd) < 1 - 1e-9:
             size = 1 / max(crowd[-1], 1 / FINEST_SAMPLE)
             return Grain(size, float(np.median(np.diff(positions))), dust[heavy])
     if isinstance(mu, PiecewiseUniform):

@@ -81,7 +81,7 @@ class Scene:
     def _find_grains(self, start: Measure, target: Measure) -> None:
         """A flow takes on the noise of its start and its target, so it is smoothed like them."""
         grains = grain_of(start), grain_of(target)
-        self._target_grain, found = grains[1], [grain for grain in grains if grain]
+        found = [grain for grain in grains if grain]
         self._flow_grain = None
         if found:
             self._flow_grain = Grain(
@@ -89,6 +89,8 @@ class Scene:
                 max(grain.spacing for grain in found),
                 2 * max(grain.dust for grain in found),  # a flow may hold up several samples
             )
+        # A flow that has arrived should look like its target.
+        self._target_grain = grains[1] or self._flow_grain
         self._stem_positions = np.concatenate(
             [
                 mu.atoms[0][mu.atoms[1] > (grain.dust if grain else 0)]

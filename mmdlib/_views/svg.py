@@ -126,7 +126,7 @@ def region(content: str, top: float, height: float, width: int = WIDTH, units: i
 
 
 def panel(description: str, content: str, height: int = HEIGHT) -> str:
-    box = f"0 0 340 {TOP + height + 40}"
+    box = f"-10 0 350 {TOP + height + 40}"
     return f'<svg viewBox="{box}" role="img" aria-label="{description}">{content}</svg>'
 
 
@@ -161,7 +161,7 @@ def axis(
     if side == "bottom":
         texts = text(LEFT + width / 2, bottom + 35, "middle", title)
     elif top > TOP:  # the shelf is in the way, so the title stands upright beside its axis
-        upright = f"translate(10 {top + height / 2:.1f})rotate(-90)"
+        upright = f"translate(1 {top + height / 2:.1f})rotate(-90)"
         texts = f'<g transform="{upright}">{text(0, 0, "middle", title)}</g>'
     else:
         texts = text(edge + 30 * outward, TOP - 11, outer, title)
