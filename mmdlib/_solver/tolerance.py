@@ -22,6 +22,7 @@ TINIEST = 1e-150  # so that squared errors do not underflow
 FULL_STEPS = 7
 SMOOTH_STEPS = 500
 TIGHTENING = 0.85  # an exponent between those of random errors (1/2) and of one-sided ones (1)
+SMOOTH_TIGHTENING = 3  # the most that is needed where there are no atoms to pass
 REJECTION_WEIGHT = 2  # a rejected step is a sign of a kink, and counts as this many
 
 FINE = 1e-6  # the default at first; the grid's error is about this on smooth flows
@@ -44,6 +45,7 @@ class Tolerance:
         heaviest = masses[masses < 1].max(initial=0.0)  # a lone point mass is not passed
         self._tol, self._steps = tol, 0.0
         self._full_steps = min(FULL_STEPS / math.sqrt(max(heaviest, LIGHTEST)), SMOOTH_STEPS)
+        self._tightest = math.inf if heaviest > LIGHTEST else SMOOTH_TIGHTENING
         self._cost = 1 if functional.penalty.is_tridiagonal else FRACTIONAL_COST
         coarse = COARSE * min(COARSE_CELLS / len(start), 1)
         self._coarse = max(coarse / max(attracts * heaviest / HEAVY, 1) ** (1 / 4), FINE)
@@ -62,7 +64,8 @@ class Tolerance:
             doublings = max(self._cost * self._steps - PATIENCE, 0) / DOUBLING
             tol = self._first * 2 ** min(doublings, math.log2(self._coarse / self._first))
         else:
-            tol = self._tol / max(self._steps / self._full_steps, 1) ** TIGHTENING
+            factor = max(self._steps / self._full_steps, 1) ** TIGHTENING
+            tol = self._tol / min(factor, self._tightest)
         # A repelled flow has no bound but the time. Until it has left, it may yet come to rest.
         farthest = self._distance if self._attracts else self._distance + norm(v - self._q)
         reach = min(max(time, self._least_reach), farthest or time)
