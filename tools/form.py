@@ -80,7 +80,28 @@ def _number_equations(app: Sphinx, tree: nodes.document) -> None:
             node[:] = [nodes.Text(tex)]
 
 
+def _mark_text(app: Sphinx, tree: nodes.document) -> None:
+    """Give the style sheet hold of each check's tick, and of a formula with its punctuation."""
+    if app.builder.format != "html":
+        return
+    for element in list(tree.findall(nodes.TextElement)):
+        children: list[nodes.Node] = []
+        for child in element.children:
+            text = child if isinstance(child, nodes.Text) else ""
+            after_formula = children and isinstance(children[-1], nodes.math)
+            if after_formula and (mark := re.match(r"[.,;:!?)]+", text)):
+                span = nodes.inline("", "", children.pop(), nodes.Text(mark[0]), classes=["joined"])
+            elif isinstance(element.parent, nodes.entry) and (mark := re.match("✓", text)):
+                span = nodes.inline("", mark[0], classes=["passed"])
+            else:
+                children.append(child)
+                continue
+            children += [span, nodes.Text(text[mark.end() :])]
+        element[:] = children
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", _translate_page)
     app.connect("doctree-read", _number_equations)
+    app.connect("doctree-read", _mark_text, priority=900)
     return {"parallel_read_safe": True}

@@ -8,7 +8,8 @@
   const width = element => element.getBoundingClientRect().width;
   for (const formula of document.querySelectorAll("article mjx-container:not(table *)")) {
     const room = formula.hasAttribute("display") ? formula : formula.closest("p, li, dd, div");
-    note(width(formula.firstElementChild) - width(room), tex.get(formula));
+    const content = formula.closest(".joined") ?? formula.firstElementChild;
+    note(width(content) - width(room), tex.get(formula));
   }
   for (const table of document.querySelectorAll("article table")) {
     note(Math.max(table.scrollWidth, width(table)) - width(table.parentElement), `table ${table.innerText}`);
