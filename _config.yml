@@ -63,7 +63,8 @@ sphinx:
         \usepackage[labelformat=empty]{caption}
         % MathJax knows these two, and TeX does not.
         \providecommand{\lt}{<}\providecommand{\gt}{>}
+        % The text font lacks these, and unicode-math claims them as the document begins.
         \usepackage{newunicodechar}
-        \newunicodechar{ₜ}{\textsubscript{t}}
-        \newunicodechar{ₛ}{\textsubscript{s}}
-        \newunicodechar{ₖ}{\textsubscript{k}}
+        \AtBeginDocument{\newunicodechar{ₜ}{\textsubscript{t}}}
+        \AtBeginDocument{\newunicodechar{ₛ}{\textsubscript{s}}}
+        \AtBeginDocument{\newunicodechar{ₖ}{\textsubscript{k}}}
