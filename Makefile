@@ -58,6 +58,7 @@ bench: $(WITH)test
 campaign: $(WITH)test
 	$(BIN)/pytest -n 2 --hypothesis-profile campaign --hypothesis-show-statistics \
 	  -m "campaign or hypothesis" tests
+	$(BIN)/python -m benchmarks.campaign
 
 lock: $(WITH)lock
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

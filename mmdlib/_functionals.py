@@ -33,8 +33,8 @@ def energy(
 
     .. math::
 
-        \tilde F_\nu^-(u) = F_\nu(u) + \tfrac\lambda2 |u - Q_\nu|^2, \qquad
-        \tilde F_\nu^+(u) = -F_\nu(u) + \tfrac\lambda2 |u|^2.
+        \tilde F_\nu^-(u) &= F_\nu(u) + \tfrac\lambda2 |u - Q_\nu|^2, \\
+        \tilde F_\nu^+(u) &= -F_\nu(u) + \tfrac\lambda2 |u|^2.
 
     As in the paper, :math:`F_\nu` is MMD² without its constant term, so MMD² is
     ``energy(mu, nu) - energy(nu, nu)``. The keywords are those of :func:`solve`.

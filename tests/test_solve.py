@@ -106,6 +106,11 @@ def test_a_flow_to_samples_can_be_asked_for_long_after_its_arrival():
     assert_array_equal(flow.g, [np.repeat([0, 0.5, 2], 20)] * 2)
 
 
+def test_a_tiny_first_time_is_not_mistaken_for_rest():
+    flow = mmd.solve(mmd.Dirac(0), mmd.Dirac(1), [1e-200, 0.25], lam=1e-2, n=20)
+    assert flow.g[1].mean() == pytest.approx(0.25)
+
+
 def test_a_repelled_flow_can_come_to_rest_too():
     flow = mmd.solve(mmd.Uniform(-0.5, 1), [-3, 3], [1e20], lam=0.1, kernel="positive")
     assert_allclose(flow.g, 0.25, atol=1e-9)

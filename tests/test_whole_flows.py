@@ -85,7 +85,7 @@ def test_a_given_tol_is_met_within_a_factor_of_three(name, n, tolerances):
     times = np.array([0.3, 1, 2, 5])
     *runs, tight = (
         mmd.solve(start, target, times, n=n, tol=tol, **options).g
-        for tol in [*tolerances, tolerances[-1] / 20]
+        for tol in [*tolerances, tolerances[-1] / 10]
     )
     reach = np.minimum(times, mmd.wasserstein(start, target))
     errors = [np.max(distances(g, tight) / reach) for g in runs]

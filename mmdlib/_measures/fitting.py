@@ -112,7 +112,7 @@ def _differentiate(law: Formulas, left: Array, right: Array, blur: Array) -> tup
 
 
 def _settle(
-    law: Formulas, edges: Array, series: Array, tame: Array, doubt: Array, from_cdf: bool
+    law: Formulas, edges: Array, series: Array, tame: Mask, doubt: Array, from_cdf: bool
 ) -> tuple[Array, Array] | None:
     """Flatten the panels that no polynomial fits, fix each mass, and check their sum."""
     masses = _INTEGRALS @ series

@@ -167,7 +167,7 @@ def _gaussian_terms(means: Array, stds: Array, weights: Array) -> list[_Term]:
         std_or_ulp = np.maximum(std, EPS * np.abs(mean))
         steps = np.arange(-GAUSSIAN_REACH, GAUSSIAN_REACH + 1, 2)[:, None]
         seeds = np.unique(_on_grid(mean + steps * std_or_ulp, 2 * std_or_ulp))
-        return _Term(weight.sum(), density, cdf, seeds)
+        return _Term(float(weight.sum()), density, cdf, seeds)
 
     order = np.lexsort([means, np.frexp(stds)[1]])
     order = order[weights[order] > 0]

@@ -15,7 +15,7 @@ from mmdlib._errors import ConvergenceError
 from mmdlib._progress import Report
 from mmdlib._solver.point import Point
 from mmdlib._solver.step import Stepper
-from mmdlib._solver.tolerance import ROUND_OFF, Tolerance, norm
+from mmdlib._solver.tolerance import TINIEST, Tolerance, round_off
 from mmdlib._validation import EPS, MAX_STEPS, Array, Indices
 
 MAX_ORDER = 5
@@ -28,6 +28,7 @@ MAX_RESIDUAL = 1e-2  # a velocity; with more, a long step could miss an atom tha
 EULER_HANDICAP = 0.25  # first-order errors all point one way and add up, so avoid that order
 EQUAL_STEPS = 4  # the last few before a stored time, since a sudden short one spoils the history
 TOP_SPEED = 2.0  # of a particle, springs apart
+FIRST_SHARE = 1e-3  # of the first stored time, by when the springs have smoothed that step's error
 
 
 def adaptive_bdf(
@@ -44,7 +45,8 @@ def adaptive_bdf(
         while now < time and not at_rest:
             allowed = tolerance.allowed(time, point.v)
             if now == 0:
-                h = allowed / TOP_SPEED  # with no history to judge it by, too short to go wrong
+                # With no history to judge it by, the first step is too short to go wrong.
+                h = min(allowed / TOP_SPEED, max(FIRST_SHARE * time, TINIEST))
             remaining = math.ceil(min((time - now) / h, EQUAL_STEPS))
             length = (time - now) / remaining if remaining < EQUAL_STEPS else h
             if now + length == now or stats.steps + stats.rejected >= MAX_STEPS:
@@ -71,7 +73,7 @@ def adaptive_bdf(
             tolerance.count_step((SAFETY * growth[order]) ** -(order + 1))
             history.push(length, new.v, misses)
             # A flow whose speed is below round-off stays. Later steps would only get too stiff.
-            at_rest = norm(move) + ROUND_OFF * norm(new.v) < EPS * length
+            at_rest = round_off(new.v) < EPS * length and np.abs(move).max() < EPS * length
             point, moving = new, moving or new is not point
             now, steps_at_order = time if remaining == 1 else now + length, steps_at_order + 1
             report(now)

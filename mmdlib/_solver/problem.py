@@ -60,7 +60,7 @@ class Problem:
 
     def slack(self, v: Array) -> Array | float:
         """The residual allowed in each cell. Where R is very steep, the next float is a jump."""
-        if self.is_gentle:
+        if self.is_gentle or not self.functional.target.has_density:
             return self.accuracy
         cdf, near = self.functional.target.continuous_cdf, self.resolution(v)
         return self.accuracy + 2 * (cdf(v + near) - cdf(v - near))

@@ -14,7 +14,7 @@ from mmdlib._solver.functional import Functional
 from mmdlib._validation import EPS, Array
 
 LOCAL_SHARE = 0.5  # of the tolerance, for one step
-ROUND_OFF = 256 * EPS  # relative; an error estimate is noise below this
+ROUND_OFF = 128 * EPS  # relative; an error estimate is noise below this
 TINIEST = 1e-150  # so that squared errors do not underflow
 
 # Tightening begins after FULL_STEPS / √(largest mass) steps, or SMOOTH_STEPS if that is less.
@@ -42,7 +42,7 @@ class Tolerance:
 
     def __init__(self, functional: Functional, start: Array, end: float, tol: float | None) -> None:
         masses, attracts = functional.target.masses, functional.sign > 0
-        heaviest = masses[masses < 1].max(initial=0.0)  # a lone point mass is not passed
+        heaviest = float(masses[masses < 1].max(initial=0))  # a lone point mass is not passed
         self._tol, self._steps = tol, 0.0
         self._full_steps = min(FULL_STEPS / math.sqrt(max(heaviest, LIGHTEST)), SMOOTH_STEPS)
         self._tightest = math.inf if heaviest > LIGHTEST else SMOOTH_TIGHTENING
@@ -55,21 +55,22 @@ class Tolerance:
 
         # Errors are measured against how far the flow can get, so that units do not matter.
         self._q, self._attracts = functional.q, attracts
-        self._distance = norm(start - functional.q)
+        self._distance = _norm(start - functional.q)
         self._least_reach = min(self._distance, end) if is_rough else 0.0
 
     def allowed(self, time: float, v: Array) -> float:
         """The error that a step from `v` may make, on the way to the stored `time`."""
         if self._tol is None:
-            doublings = max(self._cost * self._steps - PATIENCE, 0) / DOUBLING
-            tol = self._first * 2 ** min(doublings, math.log2(self._coarse / self._first))
+            tol, overtime = self._first, self._cost * self._steps - PATIENCE
+            if overtime > 0:
+                tol *= 2 ** min(overtime / DOUBLING, math.log2(self._coarse / tol))
         else:
             factor = max(self._steps / self._full_steps, 1) ** TIGHTENING
             tol = self._tol / min(factor, self._tightest)
         # A repelled flow has no bound but the time. Until it has left, it may yet come to rest.
-        farthest = self._distance if self._attracts else self._distance + norm(v - self._q)
+        farthest = self._distance if self._attracts else self._distance + _norm(v - self._q)
         reach = min(max(time, self._least_reach), farthest or time)
-        return max(LOCAL_SHARE * tol * reach, ROUND_OFF * norm(v), TINIEST)
+        return max(LOCAL_SHARE * tol * reach, round_off(v), TINIEST)
 
     def count_step(self, share: float) -> None:
         """Count a step by the `share` that it made of the error that it aimed at.
@@ -82,6 +83,11 @@ class Tolerance:
         self._steps += REJECTION_WEIGHT
 
 
-def norm(u: Array) -> float:
+def round_off(v: Array) -> float:
+    """The size of errors that cannot be told from rounding, for non-decreasing v."""
+    return ROUND_OFF * max(-v.item(0), v.item(-1))
+
+
+def _norm(u: Array) -> float:
     """The norm of L²(0, 1)."""
     return math.sqrt(np.dot(u, u) / len(u))

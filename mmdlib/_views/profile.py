@@ -125,4 +125,5 @@ def _bandwidth(edges: Array, in_bins: Array, grain: Grain) -> float:
     levels = np.append(0, np.cumsum(in_bins))
     deciles = np.interp(np.linspace(0, levels[-1], 11), levels, edges)
     scale = np.median(np.diff(deciles)) / NORMAL_DECILE
-    return max(scale * grain.size**-0.2, LATTICE_BLUR * grain.spacing, 0.1 * np.diff(edges).max())
+    least = max(LATTICE_BLUR * grain.spacing, 0.1 * float(np.diff(edges).max()))
+    return max(float(scale) * grain.size**-0.2, least)
