@@ -162,12 +162,17 @@ def test_new_style_scipy_distributions(law):
     [
         (stats.binom(2, 0.3), [0, 1, 2], [0.49, 0.42, 0.09]),
         (stats.binom(2, 0.3, loc=0.1), [0.1, 1.1, 2.1], [0.49, 0.42, 0.09]),
-        (stats.Binomial(n=2, p=0.3), [0, 1, 2], [0.49, 0.42, 0.09]),
         (stats.rv_discrete(values=([0.5, 7], [0.25, 0.75])), [0.5, 7], [0.25, 0.75]),
     ],
 )
 def test_discrete_scipy_distributions(law, positions, masses):
     assert_allclose(mmd.as_measure(law).atoms, [positions, masses])
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="new in SciPy 1.16")
+def test_a_discrete_random_variable():
+    atoms = mmd.as_measure(stats.Binomial(n=2, p=0.3)).atoms
+    assert_allclose(atoms, [[0, 1, 2], [0.49, 0.42, 0.09]])
 
 
 def test_infinitely_many_atoms_keep_their_moments():
