@@ -129,6 +129,15 @@ def test_the_atom_is_right_from_the_touch_on(front, delay):
     assert np.mean(g == 0) == pytest.approx(1 - np.interp(t, front.t, front.beta), abs=2e-3)
 
 
+@pytest.mark.parametrize(
+    ("delay", "tolerance"), [(-2e-3, 2e-3), (-1e-4, 5e-3), (0, 5e-3), (2e-4, 5e-3), (2e-3, 2e-3)]
+)
+def test_the_atom_around_the_arrival(front, delay, tolerance):
+    t = front.t[-1] + delay
+    under_way = np.mean(mmd.solve(*DIRAC, [t], lam=1e-2).g < 0)
+    assert under_way == pytest.approx(np.interp(t, front.t, front.beta), abs=tolerance)
+
+
 def test_the_atom_is_right_at_many_stored_times(front):
     flow = mmd.solve(*DIRAC, front.t[0] + np.geomspace(1e-5, 4, 400), lam=1e-2)
     assert flow.g.max() == 0

@@ -29,7 +29,7 @@ FINE = 1e-6  # the default at first; the grid's error is about this on smooth fl
 PATIENCE = 1000  # steps at that tolerance; the paper's flows need fewer
 DOUBLING = 50  # after them, the tolerance doubles every so many steps
 FRACTIONAL_COST = 4  # a step with the fractional penalty counts as this many
-# Loosening ends where the error in time is about the grid's own, 0.1/n of the distance.
+# Loosening ends where the error in time is about the grid's own, some 0.2/n of the distance.
 COARSE = 2.5e-4
 COARSE_CELLS = 1000  # COARSE holds up to this n, and falls like 1/n from there
 HEAVY = 2e-3  # atoms above this mass attract with larger errors, by the fourth root of the mass
