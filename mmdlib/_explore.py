@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmdlib._errors import ConvergenceError
-from mmdlib._flow import Flow, flow_labels
+from mmdlib._flow import Flow, flow_layers
 from mmdlib._measures.base import Measure
 from mmdlib._measures.convert import as_measure
 from mmdlib._measures.mixture import Mixture
@@ -133,11 +133,8 @@ class _Panel:
                 warnings.simplefilter("always")
                 order = None if sigma == 1 else sigma
                 flow = _quick_flow(start, target, kernel, end, lam=lam, sigma=order)
-            layers = [flow._layer(flow.t, flow_labels([flow])[0])]
-            if lam > 0:
-                plain = self.unregularised(start, target, kernel, end)
-                layers.insert(0, plain._layer(flow.t, "λ = 0", dashed=True))
-            self.scene = Scene(flow.t, layers, flow.start, flow.target)
+            plain = self.unregularised(start, target, kernel, end) if lam > 0 else None
+            self.scene = Scene(flow.t, flow_layers(flow, plain, flow.t), flow.start, flow.target)
             notes = [str(warning.message) for warning in caught]
         except (TypeError, ValueError, ConvergenceError) as error:
             self.scene, notes = None, [str(error)]

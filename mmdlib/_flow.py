@@ -118,10 +118,7 @@ class Flow(Frozen):
             t = self.t if times is None else time_grid(times)
         else:
             t = snapshot_times(self.t, times, 4 if view == "both" else 6)
-        names = flow_labels([self] if compare is None else [self, compare], labels)
-        layers = [self._layer(t, names[0])]
-        if compare is not None:
-            layers.insert(0, compare._layer(t, names[1], dashed=True))
+        layers = flow_layers(self, compare, t, labels)
         if view == "paths":
             return figures.paths(t, layers, self.target, axes)
         scene = Scene(t, layers, self.start, self.target, density_max, mark)
@@ -161,6 +158,15 @@ def snapshot_times(stored: Array, times: ArrayLike | None, by_default: int) -> A
             f"times has more than {MAX_SNAPSHOTS} entries; choose fewer, or use Player."
         )
     return t
+
+
+def flow_layers(
+    flow: Any, compare: Any, times: Array, labels: Sequence[str] | None = None
+) -> list[Any]:
+    """What to draw of a flow, in front of the one that it is compared with, if any."""
+    names = flow_labels([flow] if compare is None else [flow, compare], labels)
+    behind = [] if compare is None else [compare._layer(times, names[1], dashed=True)]
+    return [*behind, flow._layer(times, names[0])]
 
 
 def flow_labels(flows: Sequence[Any], labels: Sequence[str] | None = None) -> list[str]:

@@ -14,9 +14,7 @@ from mmdlib._progress import progress_bar
 from mmdlib._solver.functional import Functional, kernel_sign, midpoints
 from mmdlib._solver.penalty import make_penalty
 from mmdlib._solver.trajectory import trajectory
-from mmdlib._validation import MAX_CELLS, count, number, step_size, time_grid
-
-MAX_STORED_VALUES = 2 * 10**8
+from mmdlib._validation import MAX_CELLS, MAX_STORED_VALUES, count, number, step_size, time_grid
 
 
 def solve(

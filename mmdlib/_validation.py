@@ -17,6 +17,7 @@ EPS = float(np.finfo(float).eps)
 LARGEST = 1e150  # squares of anything larger overflow
 MAX_CELLS = 10**7
 MAX_STEPS = 10**7
+MAX_STORED_VALUES = 2 * 10**8
 
 
 def number(
@@ -106,6 +107,15 @@ def step_size(tau: Any, times: Array) -> float:
     if times[-1] > MAX_STEPS * size:
         raise ValueError(f"tau = {size:g} passes the limit of {MAX_STEPS:,} steps; raise it.")
     return size
+
+
+def fractional_order(sigma: Any) -> float | None:
+    """Return the order of a fractional penalty, or None for the H¹ penalty."""
+    if sigma is not None and not 0 < number(sigma, "sigma") < 1:
+        raise ValueError(
+            f"sigma must lie strictly between 0 and 1, got {sigma}; leave it out for H¹."
+        )
+    return None if sigma is None else float(sigma)
 
 
 def unit_levels(s: Any) -> Array:

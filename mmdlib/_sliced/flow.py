@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmdlib._flow import flow_labels, snapshot_times, stored_index
+from mmdlib._flow import flow_layers, snapshot_times, stored_index
 from mmdlib._sliced.lines import CappedPenalty, Slices, draw_directions
 from mmdlib._validation import Array, Frozen, count
 from mmdlib._views.scene import Cloud, CloudScene
@@ -109,10 +109,7 @@ class SlicedFlow(Frozen):
         if compare is not None and compare.x.shape[2] != self.x.shape[2]:
             raise ValueError("compare has another number of columns; plot it on its own.")
         t = snapshot_times(self.t, times, 4)
-        names = flow_labels([self] if compare is None else [self, compare], labels)
-        layers = [self._layer(t, names[0])]
-        if compare is not None:
-            layers.insert(0, compare._layer(t, names[1], dashed=True))
+        layers = flow_layers(self, compare, t, labels)
         return clouds.snapshots(self._scene(t, layers, columns), axes)
 
     def _layer(self, times: Array, label: str, dashed: bool = False) -> Cloud:

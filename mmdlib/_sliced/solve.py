@@ -9,8 +9,16 @@ from numpy.typing import ArrayLike
 from mmdlib._progress import progress_bar
 from mmdlib._sliced.flow import SlicedFlow
 from mmdlib._sliced.lines import CappedPenalty, Slices, draw_directions
-from mmdlib._solve import MAX_STORED_VALUES
-from mmdlib._validation import MAX_CELLS, Array, column, count, reals, step_size, time_grid
+from mmdlib._validation import (
+    MAX_CELLS,
+    MAX_STORED_VALUES,
+    Array,
+    column,
+    count,
+    reals,
+    step_size,
+    time_grid,
+)
 
 STEPS_PER_RADIUS = 20  # speeds are about one, so a step should be short beside the target
 NARROWEST = 0.02  # a target that is smaller, beside its distance, counts as a point

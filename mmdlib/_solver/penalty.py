@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from mmdlib._measures.quadrature import gauss
-from mmdlib._validation import Array, number
+from mmdlib._validation import Array, fractional_order, number
 
 # Up to this order the weights are exact for step functions, and above it for linear ones.
 # The seminorm of a step blows up as σ → ½, and would swamp that of a smooth function.
@@ -82,9 +82,5 @@ def pair_weights(n: int, sigma: float) -> Array:
 
 def make_penalty(lam: Any, n: int, sigma: Any) -> Penalty:
     """Validate `lam` and `sigma`, and return the penalty that they name."""
-    lam = number(lam, "lam", least=0)
-    if sigma is not None and not 0 < number(sigma, "sigma") < 1:
-        raise ValueError(
-            f"sigma must lie strictly between 0 and 1, got {sigma}; leave it out for H¹."
-        )
-    return Penalty(lam, n) if sigma is None or lam == 0 else FractionalPenalty(lam, n, float(sigma))
+    lam, sigma = number(lam, "lam", least=0), fractional_order(sigma)
+    return Penalty(lam, n) if sigma is None or lam == 0 else FractionalPenalty(lam, n, sigma)

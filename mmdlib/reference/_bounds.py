@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmdlib._measures.convert import MeasureLike, as_measure
-from mmdlib._validation import number
+from mmdlib._validation import fractional_order, number
 
 # The default grid of solve, and the two ends.
 LEVELS = np.concatenate([[0], (np.arange(1000) + 0.5) / 1000, [1]])
@@ -46,11 +46,10 @@ def decay_rate(span: float, lam: float, *, sigma: float | None = None) -> float:
     (0.25, 0.125)
     """
     span, lam = number(span, "span", above=0), number(lam, "lam", least=0)
-    if sigma is not None and not 0 < number(sigma, "sigma") < 1:
-        raise ValueError(f"sigma must lie strictly between 0 and 1, got {sigma}.")
+    sigma = fractional_order(sigma)
     if lam == 0:
         return 0.0
-    stiffness, power = (math.pi**2 * lam, 2.0) if sigma is None else (2 * lam, 2 * float(sigma))
+    stiffness, power = (math.pi**2 * lam, 2.0) if sigma is None else (2 * lam, 2 * sigma)
     # One entry falls with m and the other rises, so the best m is next to their crossing.
     below = max(math.floor((stiffness * span) ** (-1 / (1 + power))), 1)
     return max(min(1 / (m * span), stiffness * m**power) for m in (below, below + 1))
