@@ -52,8 +52,9 @@ def solve(
     tol : float, optional
         Without `tau`, the steps adapt to this tolerance, from 1e-12 to 0.1. The L² error in
         time is then about `tol` times the distance that the flow can cover: the time asked
-        for, or W₂(start, target) if the kernel is negative and that is less. For the negative
-        kernel it stays below three times that, for `tol` from 1e-6 to 1e-2.
+        for, or W₂(start, target) if the kernel is negative and that is less. This is an
+        estimate, not a bound. In our tests of the negative kernel, with `tol` from 1e-6 to
+        1e-2, the error stays below three times that.
         By default the tolerance follows the problem; see the notes.
     progress : bool
         Show a progress bar.
